@@ -1,0 +1,167 @@
+//! The block that passes samples through the simulator.
+//!
+//! Noise is set against the signal's power, so the start of the signal is held back and measured.
+
+mod settings;
+
+use super::items::{Buffer, Samples};
+use crate::channel::{Fading, Simulator, on_air_power};
+use crate::dsp::{C32, to_db};
+use crate::endpoint::Signal;
+use crate::graph::{Block, Build, Context, Output, Parameter, Parameters, event::Event};
+use crate::modem::shaper::AMPLITUDE;
+use anyhow::{Result, ensure};
+use settings::Plan;
+use std::ops::Range;
+
+/// Enough to measure any mode's power to a few hundredths of a decibel.
+const MEASURED_SYMBOLS: f64 = 16_384.0;
+const MAX_MEASURED_SAMPLES: usize = 1 << 21;
+const PIECE: usize = 1 << 15;
+
+pub(super) struct Channel {
+    plan: Plan,
+    opening: Opening,
+    running: Option<Running>,
+    context: Context,
+}
+
+/// What is held back: leading silence as a count, and the samples after it.
+#[derive(Default)]
+struct Opening {
+    signal: Option<Signal>,
+    silence: u64,
+    samples: Vec<C32>,
+    frames: Vec<Range<u64>>,
+}
+
+struct Running {
+    simulator: Simulator,
+    signal: Signal,
+    /// Frames that have yet to be announced downstream.
+    frames: Vec<Range<u64>>,
+    /// The measured power, while a much stronger input has yet to be remarked on.
+    watched_power: Option<f64>,
+}
+
+impl Build for Channel {
+    const PARAMETERS: &'static [Parameter] = settings::PARAMETERS;
+
+    fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
+        Ok(Self {
+            plan: Plan::read(parameters)?,
+            opening: Opening::default(),
+            running: None,
+            context: context.clone(),
+        })
+    }
+}
+
+fn measured_samples(signal: &Signal) -> usize {
+    ((MEASURED_SYMBOLS * signal.samples_per_symbol()) as usize).min(MAX_MEASURED_SAMPLES)
+}
+
+impl Channel {
+    fn start(&mut self, output: &mut Output<Samples>) -> Result<()> {
+        let Opening { signal: Some(signal), silence, samples, frames } =
+            std::mem::take(&mut self.opening)
+        else {
+            return Ok(());
+        };
+        let settings = self.plan.settings(&signal)?;
+        ensure!(
+            settings.fading != Fading::EachFrame || !frames.is_empty(),
+            "block fading needs to know where the frames are; read a SigMF recording made by marola, or pass --block-symbols"
+        );
+        let example = &samples[..samples.len().min(measured_samples(&signal))];
+        let measured =
+            Some(on_air_power(example, settings.samples_per_symbol)).filter(|&power| power > 0.0);
+        let sent_power = self.plan.signal_power.or(measured).unwrap_or(AMPLITUDE * AMPLITUDE);
+        let simulator = Simulator::new(&settings, sent_power * settings.power_gain(example));
+        settings
+            .esn0_db
+            .into_iter()
+            .for_each(|esn0_db| self.context.report(Event::NoiseSet { esn0_db }));
+
+        let mut zeros_left = simulator.lead_samples() + silence;
+        let watched_power =
+            measured.filter(|_| settings.esn0_db.is_some() && self.plan.signal_power.is_none());
+        let running =
+            self.running.insert(Running { simulator, signal, frames: Vec::new(), watched_power });
+        running.announce(frames);
+        let zeros = vec![C32::ZERO; PIECE];
+        while zeros_left > 0 && !output.is_abandoned() && !self.context.stop.is_requested() {
+            let count = zeros_left.min(PIECE as u64);
+            running.pass(&zeros[..count as usize], false, output);
+            zeros_left -= count;
+        }
+        samples.chunks(PIECE).for_each(|piece| running.pass(piece, false, output));
+        Ok(())
+    }
+}
+
+impl Running {
+    fn announce(&mut self, frames: Vec<Range<u64>>) {
+        for frame in frames {
+            let moved =
+                self.simulator.output_index(frame.start)..self.simulator.output_index(frame.end);
+            self.simulator.mark_frame(moved.start);
+            self.frames.push(moved);
+        }
+    }
+
+    fn pass(&mut self, input: &[C32], last: bool, output: &mut Output<Samples>) {
+        let per_symbol = self.signal.samples_per_symbol();
+        let long_enough = input.len() as f64 > 1024.0 * per_symbol;
+        if let Some(power) = self
+            .watched_power
+            .take_if(|power| long_enough && on_air_power(input, per_symbol) > 2.0 * *power)
+        {
+            tracing::warn!(
+                "the noise was set for the input's first power, {:.1} dBFS, but it later reaches {:.1}; --signal-power settles it",
+                to_db(power),
+                to_db(on_air_power(input, per_symbol))
+            );
+        }
+        let mut values = Buffer::empty();
+        self.simulator.process(input, last, &mut values);
+        output.send(Samples {
+            values,
+            signal: self.signal,
+            frames: std::mem::take(&mut self.frames),
+        });
+    }
+}
+
+impl Block for Channel {
+    type In = Samples;
+    type Out = Samples;
+
+    fn work(
+        &mut self,
+        Samples { values, signal, frames }: Samples,
+        output: &mut Output<Samples>,
+    ) -> Result<()> {
+        if let Some(running) = &mut self.running {
+            running.announce(frames);
+            running.pass(&values, false, output);
+            return Ok(());
+        }
+        let opening = &mut self.opening;
+        let silent = values
+            .iter()
+            .take_while(|&&value| opening.samples.is_empty() && value == C32::ZERO)
+            .count();
+        opening.signal = Some(signal);
+        opening.silence += silent as u64;
+        opening.samples.extend_from_slice(&values[silent..]);
+        opening.frames.extend(frames);
+        if opening.samples.len() >= measured_samples(&signal) { self.start(output) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, output: &mut Output<Samples>) -> Result<()> {
+        self.start(output)?;
+        self.running.iter_mut().for_each(|running| running.pass(&[], true, output));
+        Ok(())
+    }
+}

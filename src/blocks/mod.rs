@@ -1,0 +1,72 @@
+//! Thin adapters that put the kernels into a graph, and the one table of them.
+
+mod channel;
+mod inbox;
+mod input;
+mod items;
+mod receive;
+mod sample_sink;
+mod sample_source;
+mod signal;
+mod source_decoder;
+mod source_encoder;
+mod throttle;
+mod transmit;
+
+use crate::graph::BlockType;
+pub(crate) use input::Input;
+
+pub(crate) static BLOCKS: [BlockType; 13] = [
+    BlockType::source::<source_encoder::SourceEncoder>(
+        "source_encoder",
+        "Reads a file, a picture or speech, and cuts it into packets",
+    ),
+    BlockType::block::<transmit::ChannelEncoder>(
+        "channel_encoder",
+        "Gives each packet a header and a checksum, and encodes it in a mode",
+    ),
+    BlockType::block::<transmit::Mapper>(
+        "mapper",
+        "Turns labels into points, and adds the preamble, pilots and header",
+    ),
+    BlockType::block::<transmit::PulseShaper>(
+        "pulse_shaper",
+        "Shapes symbols into samples with a root-raised-cosine pulse",
+    ),
+    BlockType::block::<sample_sink::SampleSink>(
+        "sample_sink",
+        "Writes samples to a recording or a pipe",
+    ),
+    BlockType::source::<sample_source::SampleSource>(
+        "sample_source",
+        "Reads samples from a recording or a pipe",
+    ),
+    BlockType::block::<channel::Channel>(
+        "channel",
+        "Simulates paths, fading, carrier and clock offsets, and noise",
+    ),
+    BlockType::block::<throttle::Throttle>(
+        "throttle",
+        "Passes samples on no faster than their sample rate",
+    ),
+    BlockType::block::<receive::FrontEndBlock>(
+        "front_end",
+        "Removes DC, centres the signal, and resamples to two samples a symbol",
+    ),
+    BlockType::block::<receive::SynchroniserBlock>(
+        "synchroniser",
+        "Finds frames, tracks their time, clock and carrier, and reads their headers",
+    ),
+    BlockType::block::<receive::ChannelEstimator>(
+        "channel_estimator",
+        "Estimates fading, echoes and noise from the pilots, and equalises",
+    ),
+    BlockType::block::<receive::DecoderBlock>(
+        "iterative_decoder",
+        "Decodes each frame, estimating the channel again from soft symbols if it must",
+    ),
+    BlockType::block::<source_decoder::SourceDecoder>(
+        "source_decoder",
+        "Puts files, pictures and speech together, and saves them in a folder",
+    ),
+];

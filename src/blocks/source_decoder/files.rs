@@ -1,0 +1,73 @@
+//! The files under way.
+
+use super::{Desk, Finished, MAX_OPEN};
+use crate::graph::event::{Event, ItemKind, ItemReport};
+use crate::media::file::{FilePacket, FileReceiver, Outcome, Transfer};
+use anyhow::{Context, Result};
+use tempfile::NamedTempFile;
+
+#[derive(Default)]
+pub(super) struct Files {
+    /// The one heard last is last.
+    open: Vec<FileReceiver<NamedTempFile>>,
+    finished: Finished<Transfer>,
+}
+
+impl Files {
+    pub(super) fn accept(&mut self, bytes: &[u8], desk: &Desk) -> Result<()> {
+        let Some(packet) =
+            FilePacket::parse(bytes).filter(|packet| !self.finished.has(&packet.transfer))
+        else {
+            return Ok(());
+        };
+        let mut receiver =
+            match self.open.iter().position(|open| open.transfer() == packet.transfer) {
+                Some(index) => self.open.remove(index),
+                None => FileReceiver::new(packet.transfer, desk.inbox.draft()?),
+            };
+        let accepted = receiver.accept(&packet).with_context(|| desk.inbox.cannot_write());
+        if receiver.is_whole() {
+            return self.save(receiver, desk);
+        }
+        self.open.push(receiver);
+        if self.open.len() > MAX_OPEN {
+            let oldest = self.open.remove(0);
+            self.save(oldest, desk)?;
+        }
+        accepted
+    }
+
+    pub(super) fn finish(&mut self, desk: &Desk) -> Result<()> {
+        let saved: Vec<_> =
+            std::mem::take(&mut self.open).into_iter().map(|open| self.save(open, desk)).collect();
+        saved.into_iter().collect()
+    }
+
+    /// An incomplete file is kept too, with zeros for what is missing, but not under its own name.
+    fn save(&mut self, receiver: FileReceiver<NamedTempFile>, desk: &Desk) -> Result<()> {
+        let transfer = receiver.transfer();
+        let Outcome { store, content_bytes, name, complete, packets_short } =
+            receiver.finish().with_context(|| desk.inbox.cannot_write())?;
+        store.as_file().set_len(content_bytes).with_context(|| desk.inbox.cannot_write())?;
+        let name = name.unwrap_or_else(|| format!("file-{:08x}", transfer.id));
+        let path = desk.inbox.keep(store, &name, if complete { "" } else { ".incomplete" })?;
+        let summary = match (complete, packets_short) {
+            (true, _) => format!("{content_bytes} bytes, checksum good"),
+            (false, 0) => "incomplete: its checksum fails".into(),
+            (false, short) => {
+                format!("incomplete: {short} more frames were needed; send it with more --repair")
+            }
+        };
+        if complete {
+            self.finished.add(transfer);
+        }
+        desk.context.report(Event::Item(ItemReport {
+            kind: ItemKind::File,
+            path,
+            complete,
+            summary,
+            quality_db: None,
+        }));
+        Ok(())
+    }
+}

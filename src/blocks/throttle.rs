@@ -1,0 +1,36 @@
+//! The block that paces a simulation to real time.
+
+use super::items::Samples;
+use crate::graph::{Block, Build, Context, Output, Parameters, Stop};
+use anyhow::Result;
+use std::time::{Duration, Instant};
+
+pub(super) struct Throttle {
+    started: Option<Instant>,
+    passed: u64,
+    stop: Stop,
+}
+
+impl Build for Throttle {
+    fn build(_: &Parameters, context: &Context) -> Result<Self> {
+        Ok(Self { started: None, passed: 0, stop: context.stop.clone() })
+    }
+}
+
+impl Block for Throttle {
+    type In = Samples;
+    type Out = Samples;
+
+    fn work(&mut self, samples: Samples, output: &mut Output<Samples>) -> Result<()> {
+        self.passed += samples.values.len() as u64;
+        let started = *self.started.get_or_insert_with(Instant::now);
+        let due = Duration::from_secs_f64(self.passed as f64 / samples.signal.sample_rate);
+        while let Some(wait) =
+            due.checked_sub(started.elapsed()).filter(|_| !self.stop.is_requested())
+        {
+            std::thread::sleep(wait.min(Duration::from_millis(50)));
+        }
+        output.send(samples);
+        Ok(())
+    }
+}

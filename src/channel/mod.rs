@@ -1,0 +1,216 @@
+//! The channel simulator: paths, fading, clock and carrier offsets, and noise, in that order.
+
+mod fading;
+mod power;
+#[cfg(test)]
+mod tests;
+
+use crate::dsp::{
+    C32, from_db, narrow, oscillator::Oscillator, phasor, resampler::Resampler, vector,
+};
+pub(crate) use fading::Fading;
+use fading::Gains;
+pub(crate) use power::on_air_power;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
+
+/// Delays are exact to 60 dB over the middle 85 % of the sampled band.
+const INTERPOLATOR_HALF_SPAN: f64 = 16.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Path {
+    pub(crate) delay_symbols: f64,
+    /// Relative to the other paths: their total power is scaled to 1.
+    pub(crate) amplitude: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) samples_per_symbol: f64,
+    /// Where the signal lies in the band. Paths have their stated signs at this frequency.
+    pub(crate) offset_per_symbol: f64,
+    /// Each path fades in this way, independently.
+    pub(crate) fading: Fading,
+    pub(crate) paths: Vec<Path>,
+    /// Mean received signal power while on the air, over noise power in one symbol rate.
+    pub(crate) esn0_db: Option<f64>,
+    pub(crate) cfo_per_symbol: f64,
+    pub(crate) phase_turns: f64,
+    /// Positive when the transmitter's clock is the faster.
+    pub(crate) clock_ppm: f64,
+    /// Comes before the signal, and is added to every path's delay.
+    pub(crate) delay_symbols: f64,
+    pub(crate) seed: u64,
+}
+
+impl Settings {
+    /// A channel that changes nothing.
+    pub(crate) fn clear(samples_per_symbol: f64) -> Self {
+        Self {
+            samples_per_symbol,
+            offset_per_symbol: 0.0,
+            fading: Fading::None,
+            paths: vec![Path { delay_symbols: 0.0, amplitude: 1.0 }],
+            esn0_db: None,
+            cfo_per_symbol: 0.0,
+            phase_turns: 0.0,
+            clock_ppm: 0.0,
+            delay_symbols: 0.0,
+            seed: 0,
+        }
+    }
+
+    /// The mean power that arrives for each unit sent, for a signal like `example`.
+    ///
+    /// Fading paths add in power. Steady ones interfere, in a way that depends on the signal's
+    /// spectrum, so their share is measured.
+    pub(crate) fn power_gain(&self, example: &[C32]) -> f64 {
+        let steady_share = self.fading.steady_share();
+        if self.paths.len() == 1 || steady_share == 0.0 || vector::energy(example) == 0.0 {
+            return 1.0;
+        }
+        let steady = Self {
+            paths: self.paths.clone(),
+            offset_per_symbol: self.offset_per_symbol,
+            ..Self::clear(self.samples_per_symbol)
+        };
+        let (mut simulator, mut heard) = (Simulator::new(&steady, 0.0), Vec::new());
+        let (mut energy_in, mut energy_out) = (0.0, 0.0);
+        for part in example.chunks(4096).map(Some).chain([None]) {
+            heard.clear();
+            simulator.process(part.unwrap_or_default(), part.is_none(), &mut heard);
+            energy_in += f64::from(vector::energy(part.unwrap_or_default()));
+            energy_out += f64::from(vector::energy(&heard));
+        }
+        1.0 - steady_share + steady_share * energy_out / energy_in
+    }
+}
+
+struct Ray {
+    /// `None` for no delay on a perfect clock.
+    delay: Option<Resampler>,
+    weight: C32,
+    gains: Gains,
+    /// Delayed samples that wait for the other rays.
+    ready: Vec<C32>,
+}
+
+pub(crate) struct Simulator {
+    rays: Vec<Ray>,
+    oscillator: Option<Oscillator>,
+    noise_deviation: f32,
+    random: Random,
+    /// Input samples for each output sample.
+    step: f64,
+    delay_samples: f64,
+    longest_echo: usize,
+}
+
+impl Simulator {
+    /// `received_power` is what the noise is set against: the power sent times the power gain.
+    ///
+    /// The whole samples of the common delay are the caller's to send, as
+    /// [`lead_samples`](Self::lead_samples) zeros, so that a long one needs no memory.
+    pub(crate) fn new(settings: &Settings, received_power: f64) -> Self {
+        let per_symbol = settings.samples_per_symbol;
+        let mut seeds = Random::seed_from_u64(settings.seed);
+        let random = Random::seed_from_u64(seeds.random());
+        let step = 1.0 + settings.clock_ppm * 1e-6;
+        let delay_samples = settings.delay_symbols * per_symbol;
+        let total_power: f64 = settings.paths.iter().map(|path| path.amplitude.powi(2)).sum();
+        let ray = |path: &Path| {
+            let delay = delay_samples.fract() + path.delay_symbols * per_symbol;
+            let turn = phasor(settings.offset_per_symbol * path.delay_symbols);
+            Ray {
+                delay: (delay != 0.0 || step != 1.0)
+                    .then(|| Resampler::converter(step, -delay, INTERPOLATOR_HALF_SPAN)),
+                weight: narrow(turn * path.amplitude / total_power.sqrt()),
+                gains: Gains::new(
+                    settings.fading,
+                    per_symbol,
+                    Random::seed_from_u64(seeds.random()),
+                ),
+                ready: Vec::new(),
+            }
+        };
+        let noise_power =
+            settings.esn0_db.map_or(0.0, |db| received_power * per_symbol / from_db(db));
+        let longest = settings.paths.iter().map(|path| path.delay_symbols).fold(0.0, f64::max);
+        Self {
+            rays: settings.paths.iter().map(ray).collect(),
+            oscillator: (settings.cfo_per_symbol != 0.0 || settings.phase_turns != 0.0).then(
+                || Oscillator::new(settings.cfo_per_symbol / per_symbol, settings.phase_turns),
+            ),
+            noise_deviation: (noise_power / 2.0).sqrt() as f32,
+            random,
+            step,
+            delay_samples,
+            longest_echo: (longest * per_symbol).ceil() as usize,
+        }
+    }
+
+    pub(crate) fn lead_samples(&self) -> u64 {
+        self.delay_samples as u64
+    }
+
+    /// Where a sample of the signal, counted without the lead, comes out.
+    pub(crate) fn output_index(&self, input_index: u64) -> u64 {
+        ((input_index as f64 + self.delay_samples) / self.step).round() as u64
+    }
+
+    /// Says that a frame starts at an output sample still to come, for block fading.
+    pub(crate) fn mark_frame(&mut self, output_index: u64) {
+        self.rays.iter_mut().for_each(|ray| ray.gains.mark_frame(output_index));
+    }
+
+    /// Appends what is received. With `last`, the echoes of the final samples come out too.
+    pub(crate) fn process(&mut self, input: &[C32], last: bool, output: &mut Vec<C32>) {
+        let silence = vec![C32::ZERO; if last { self.longest_echo } else { 0 }];
+        for Ray { delay, ready, .. } in &mut self.rays {
+            for part in [input, &silence] {
+                match delay {
+                    Some(delay) => delay.process(part, ready),
+                    None => ready.extend_from_slice(part),
+                }
+            }
+            if let Some(delay) = delay.as_mut().filter(|_| last) {
+                delay.finish(ready);
+            }
+        }
+        let start = output.len();
+        let count = self.rays.iter().map(|ray| ray.ready.len()).min().unwrap_or(0);
+        output.resize(start + count, C32::ZERO);
+        let output = &mut output[start..];
+        for ray in &mut self.rays {
+            ray.gains.apply(&mut ray.ready[..count]);
+            for (sum, sample) in output.iter_mut().zip(ray.ready.drain(..count)) {
+                *sum += sample * ray.weight;
+            }
+        }
+        if let Some(oscillator) = &mut self.oscillator {
+            oscillator.mix(output);
+        }
+        if self.noise_deviation > 0.0 {
+            output
+                .iter_mut()
+                .for_each(|sample| *sample += gaussian(&mut self.random) * self.noise_deviation);
+        }
+    }
+}
+
+/// A circular Gaussian value with unit variance in each part.
+fn gaussian(random: &mut Random) -> C32 {
+    C32::new(random.sample(StandardNormal), random.sample(StandardNormal))
+}
+
+/// Passes a whole signal through a channel, `chunk` samples at a time.
+#[cfg(test)]
+pub(crate) fn pass(settings: &Settings, input: &[C32], chunk: usize) -> Vec<C32> {
+    let power = on_air_power(input, settings.samples_per_symbol) * settings.power_gain(input);
+    let (mut simulator, mut output) = (Simulator::new(settings, power), Vec::new());
+    simulator.process(&vec![C32::ZERO; simulator.lead_samples() as usize], false, &mut output);
+    input.chunks(chunk).for_each(|part| simulator.process(part, false, &mut output));
+    simulator.process(&[], true, &mut output);
+    output
+}

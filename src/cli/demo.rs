@@ -1,0 +1,39 @@
+//! `marola demo`
+
+use super::{Runner, flags::ChannelFlags, loopback};
+use crate::monitor::say;
+use anyhow::{Context, Result};
+use std::{path::PathBuf, process::ExitCode};
+
+const SAMPLES: [(&str, &[u8]); 2] = [
+    ("astronaut.png", include_bytes!("../../assets/astronaut.png")),
+    ("reading.wav", include_bytes!("../../assets/reading.wav")),
+];
+
+/// Send the bundled picture and speech through fading, and save what arrives
+#[derive(clap::Args)]
+#[command(after_help = "Example: marola demo --out demo")]
+pub(super) struct Args {
+    /// The folder to save in
+    #[arg(long, value_name = "DIR", default_value = "received")]
+    out: PathBuf,
+}
+
+pub(super) fn run(args: Args, mut runner: Runner) -> Result<ExitCode> {
+    let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+    say(
+        "Sending a picture and speech through simulated Rayleigh fading: Es/N0 8 dB, Doppler 500 Hz,\n\
+         the carrier 20 kHz off and the clock 80 ppm fast. The receiver is told none of this.",
+    );
+    for (name, content) in SAMPLES {
+        let input = folder.path().join(name);
+        std::fs::write(&input, content)
+            .with_context(|| format!("cannot write {}", input.display()))?;
+        let [channel, snr, doppler, cfo, clock_ppm] =
+            ["rayleigh", "8", "500Hz", "20k", "80"].map(|text| Some(text.to_owned()));
+        let channel = ChannelFlags { channel, snr, doppler, cfo, clock_ppm, ..Default::default() };
+        let link = loopback::Args { input, out: args.out.clone(), channel, ..Default::default() };
+        runner.execute(&loopback::flowgraph(link)?)?;
+    }
+    runner.conclude()
+}

@@ -1,0 +1,81 @@
+//! The command line: one file for each command, which parses, calls and prints.
+
+mod blocks;
+mod chains;
+mod channel;
+mod demo;
+mod flags;
+mod log;
+mod loopback;
+mod modes;
+mod run;
+mod runner;
+mod rx;
+mod train;
+mod tx;
+
+use anyhow::Context;
+use clap::{Parser, Subcommand};
+use runner::Runner;
+use std::process::ExitCode;
+
+/// A software-defined-radio transceiver for fading channels.
+#[derive(Parser)]
+#[command(
+    name = "marola",
+    version,
+    args_override_self = true,
+    after_help = "Start with: marola demo\n\nExit status: 0 done; 1 received nothing, or an incomplete file; 2 refused, or an error."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print a report as one JSON object at the end
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Args),
+    Tx(tx::Args),
+    Rx(rx::Args),
+    Loopback(loopback::Args),
+    Channel(channel::Args),
+    Run(run::Args),
+    Train(train::Args),
+    /// List the modes
+    #[command(after_help = "Example: marola modes --json")]
+    Modes,
+    /// List the blocks that a flowgraph can use, with their settings
+    #[command(after_help = "Example: marola blocks")]
+    Blocks,
+}
+
+/// Runs the `marola` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    log::install();
+    dispatch(cli).unwrap_or_else(|error| {
+        tracing::error!("{error:#}");
+        ExitCode::from(2)
+    })
+}
+
+fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
+    if let Ok(name) = std::env::var("MAROLA_SIMD") {
+        crate::dsp::simd::force(&name).context("MAROLA_SIMD")?;
+    }
+    let runner = Runner::new(cli.json)?;
+    match cli.command {
+        Command::Demo(args) => demo::run(args, runner),
+        Command::Tx(args) => tx::run(args, runner),
+        Command::Rx(args) => rx::run(args, runner),
+        Command::Loopback(args) => loopback::run(args, runner),
+        Command::Channel(args) => channel::run(args, runner),
+        Command::Run(args) => run::run(args, runner),
+        Command::Train(args) => train::run(args, runner),
+        Command::Modes => modes::run(runner),
+        Command::Blocks => blocks::run(runner),
+    }
+}

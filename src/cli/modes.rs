@@ -1,0 +1,34 @@
+//! `marola modes`
+
+use super::Runner;
+use crate::modem::header::{Header, Tag};
+use crate::scheme::modes::{DEFAULT_MODE, MODES};
+use serde_json::json;
+use std::{fmt::Write, process::ExitCode};
+
+pub(super) fn run(runner: Runner) -> anyhow::Result<ExitCode> {
+    let mut text = String::from(
+        "mode        bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k\n",
+    );
+    let mut modes = Vec::new();
+    for mode in &MODES {
+        let (name, bytes, bits, antennas) =
+            (mode.name, mode.frame_bytes, mode.scheme.bits_per_symbol(), mode.scheme.tx_antennas());
+        let symbols = Header::new(mode, bytes, Tag::default())?.layout.frame_symbols();
+        let net = 8.0 * bytes as f64 / symbols as f64;
+        let note = if name == DEFAULT_MODE { "  default" } else { "" };
+        writeln!(
+            text,
+            "{name:<12}{bits:>10.2}{antennas:>10}{bytes:>13}{symbols:>15}{:>16.0}{note}",
+            250.0 * net
+        )?;
+        modes.push(json!({
+            "name": name,
+            "bits_per_symbol": bits,
+            "tx_antennas": antennas,
+            "frame_bytes": bytes,
+            "frame_symbols": symbols,
+        }));
+    }
+    runner.list(&text, &json!({"modes": modes}))
+}

@@ -1,0 +1,89 @@
+//! Vectorised sums over complex slices.
+
+use super::{C32, simd::vectorised};
+use fearless_simd::{f32x8, prelude::*};
+
+/// Adds the lanes of four interleaved complex numbers.
+#[inline(always)]
+pub(crate) fn fold_complex<S: Simd>(lanes: f32x8<S>) -> C32 {
+    let (low, high) = lanes.split();
+    let pair = low + high;
+    let sum = pair + pair.slide::<2>(pair);
+    C32::new(sum[0], sum[1])
+}
+
+/// The sum of `a[i] * conj(b[i])` over the shorter slice.
+pub(crate) fn correlate(a: &[C32], b: &[C32]) -> C32 {
+    vectorised!(simd => correlate_with(simd, a, b))
+}
+
+#[inline(always)]
+fn correlate_with<S: Simd>(simd: S, a: &[C32], b: &[C32]) -> C32 {
+    let len = a.len().min(b.len());
+    let (a_groups, a_rest) = a[..len].as_chunks::<4>();
+    let (b_groups, b_rest) = b[..len].as_chunks::<4>();
+    let mut direct = f32x8::splat(simd, 0.0);
+    let mut crossed = direct;
+    for (a, b) in a_groups.iter().zip(b_groups) {
+        let swapped = [b[0].im, b[0].re, b[1].im, b[1].re, b[2].im, b[2].re, b[3].im, b[3].re];
+        let a = f32x8::load_array(simd, bytemuck::cast(*a));
+        direct = a.mul_add(f32x8::load_array(simd, bytemuck::cast(*b)), direct);
+        crossed = a.mul_add(f32x8::load_array(simd, swapped), crossed);
+    }
+    let (direct, crossed) = (fold_complex(direct), fold_complex(crossed));
+    let mut sum = C32::new(direct.re + direct.im, crossed.im - crossed.re);
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        sum += a * b.conj();
+    }
+    sum
+}
+
+/// The sum of the samples, and the sum of their squared magnitudes.
+pub(crate) fn sum_and_energy(samples: &[C32]) -> (C32, f32) {
+    vectorised!(simd => sum_and_energy_with(simd, samples))
+}
+
+#[inline(always)]
+fn sum_and_energy_with<S: Simd>(simd: S, samples: &[C32]) -> (C32, f32) {
+    let (groups, rest) = samples.as_chunks::<4>();
+    let mut sums = f32x8::splat(simd, 0.0);
+    let mut squares = sums;
+    for group in groups {
+        let lanes = f32x8::load_array(simd, bytemuck::cast(*group));
+        sums += lanes;
+        squares = lanes.mul_add(lanes, squares);
+    }
+    let (mut sum, mut energy) = (fold_complex(sums), squares.reduce_sum());
+    for sample in rest {
+        sum += sample;
+        energy += sample.norm_sqr();
+    }
+    (sum, energy)
+}
+
+/// The sum of the squared magnitudes.
+pub(crate) fn energy(samples: &[C32]) -> f32 {
+    sum_and_energy(samples).1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{simd::on_every_back_end, testing::Random};
+
+    #[test]
+    fn sums_match_plain_loops_at_every_length() {
+        let mut random = Random::new(1);
+        on_every_back_end(|name| {
+            for len in 0..40 {
+                let (a, b) = (random.noise(len), random.noise(len));
+                let product: C32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
+                let squares: f32 = a.iter().map(C32::norm_sqr).sum();
+                let (sum, energy) = sum_and_energy(&a);
+                assert!((correlate(&a, &b) - product).norm() < 1e-4, "{name} {len}");
+                assert!((sum - a.iter().sum::<C32>()).norm() < 1e-4, "{name} {len}");
+                assert!((energy - squares).abs() < 1e-4, "{name} {len}");
+            }
+        });
+    }
+}

@@ -1,0 +1,3 @@
+//! Binary error-correcting codes.
+
+pub(crate) mod ldpc;

@@ -1,0 +1,172 @@
+//! A block's settings. They are text until the block reads them, so that a flag and a line of a
+//! flowgraph file are checked by the same code, and a complaint points at whichever it was.
+
+use anyhow::{Context, Result, anyhow, ensure};
+use std::ffi::OsString;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+/// A setting that a type of block has.
+pub(crate) struct Parameter {
+    pub(crate) name: &'static str,
+    pub(crate) default: Option<&'static str>,
+    pub(crate) help: &'static str,
+    /// In a flowgraph file, a relative path starts from that file's folder.
+    pub(crate) is_path: bool,
+}
+
+impl Parameter {
+    pub(crate) const fn new(name: &'static str, help: &'static str) -> Self {
+        Self { name, default: None, help, is_path: false }
+    }
+
+    pub(crate) const fn or(self, default: &'static str) -> Self {
+        Self { default: Some(default), ..self }
+    }
+
+    pub(crate) const fn path(self) -> Self {
+        Self { is_path: true, ..self }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Value {
+    pub(super) text: OsString,
+    /// Where the user wrote it: a flag, or a file, line and key.
+    pub(super) origin: String,
+    /// What a relative path starts from.
+    pub(super) base: PathBuf,
+}
+
+impl Value {
+    pub(crate) fn new(text: impl Into<OsString>, origin: impl Into<String>) -> Self {
+        Self { text: text.into(), origin: origin.into(), base: PathBuf::new() }
+    }
+
+    /// `-` and names such as `soapy:driver=hackrf` are not in any folder.
+    pub(super) fn is_file_name(&self) -> bool {
+        let text = self.text.to_string_lossy();
+        text != "-" && !text.starts_with("soapy:") && !text.starts_with("radio:")
+    }
+
+    pub(super) fn path(&self) -> PathBuf {
+        if self.is_file_name() {
+            self.base.join(&self.text)
+        } else {
+            Path::new(&self.text).to_owned()
+        }
+    }
+}
+
+/// The settings of one block.
+pub(crate) struct Parameters<'a> {
+    pub(super) declared: &'static [Parameter],
+    pub(super) given: &'a [(String, Value)],
+    /// Where the block was written.
+    pub(super) origin: &'a str,
+}
+
+impl Parameters<'_> {
+    fn value(&self, name: &str) -> Option<Value> {
+        let declared = self.declared.iter().find(|parameter| parameter.name == name);
+        let default = declared.expect("blocks read only what they declare").default;
+        let given = self.given.iter().find(|(key, _)| key == name).map(|(_, value)| value.clone());
+        given.or_else(|| default.map(|text| Value::new(text, name)))
+    }
+
+    /// Whether the user set it, rather than leaving it to its default.
+    pub(crate) fn is_given(&self, name: &str) -> bool {
+        self.given.iter().any(|(key, _)| key == name)
+    }
+
+    /// A complaint about a setting, which says where it was written.
+    pub(crate) fn refuse(&self, name: &str, reason: impl std::fmt::Display) -> anyhow::Error {
+        anyhow!(
+            "{}: {reason}",
+            self.value(name).map_or_else(|| name.to_owned(), |value| value.origin)
+        )
+    }
+
+    pub(crate) fn optional<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let value = self.value(name);
+        value
+            .map(|value| read(value.text.to_string_lossy().trim()).context(value.origin))
+            .transpose()
+    }
+
+    pub(crate) fn get<T>(&self, name: &str, read: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+        self.optional(name, read)?.ok_or_else(|| self.missing(name))
+    }
+
+    pub(crate) fn optional_number(
+        &self,
+        name: &str,
+        unit: &str,
+        range: RangeInclusive<f64>,
+    ) -> Result<Option<f64>> {
+        self.optional(name, |text| quantity(text, unit, range))
+    }
+
+    pub(crate) fn number(&self, name: &str, unit: &str, range: RangeInclusive<f64>) -> Result<f64> {
+        self.get(name, |text| quantity(text, unit, range))
+    }
+
+    pub(crate) fn whole(&self, name: &str, range: RangeInclusive<u64>) -> Result<u64> {
+        self.get(name, |text| {
+            if let Some(exact) = text.parse().ok().filter(|exact| range.contains(exact)) {
+                return Ok(exact);
+            }
+            let number = quantity(text, "", *range.start() as f64..=*range.end() as f64)?;
+            ensure!(number.fract() == 0.0, "{text} is not a whole number");
+            Ok(number as u64)
+        })
+    }
+
+    /// One of a few words.
+    pub(crate) fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+        self.optional(name, |text| {
+            let chosen = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
+            let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
+            chosen
+                .map(|(_, value)| *value)
+                .with_context(|| format!("{text:?} is not one of {}", words.join(", ")))
+        })
+    }
+
+    pub(crate) fn optional_path(&self, name: &str) -> Option<PathBuf> {
+        self.value(name).map(|value| value.path())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> Result<PathBuf> {
+        self.optional_path(name).ok_or_else(|| self.missing(name))
+    }
+
+    fn missing(&self, name: &str) -> anyhow::Error {
+        anyhow!("{}: this block needs a setting for {name}", self.origin)
+    }
+}
+
+/// Reads a number such as `250k`, `433.92MHz`, `2e6` or `2_048_000`. The unit may be left out.
+pub(crate) fn quantity(text: &str, unit: &str, range: RangeInclusive<f64>) -> Result<f64> {
+    let plain = text.replace(['_', ' ', '\u{a0}'], "").replace('\u{2212}', "-");
+    let split = plain.len().checked_sub(unit.len()).and_then(|at| plain.split_at_checked(at));
+    let bare = split
+        .filter(|(_, end)| end.eq_ignore_ascii_case(unit))
+        .map_or(&plain[..], |(bare, _)| bare);
+    // Parsing the prefix as an exponent keeps 433.92M exact.
+    let prefixed = [("k", "e3"), ("K", "e3"), ("M", "e6"), ("G", "e9")].iter().find_map(
+        |(prefix, exponent)| bare.strip_suffix(prefix).map(|digits| format!("{digits}{exponent}")),
+    );
+    let number =
+        prefixed.as_deref().unwrap_or(bare).parse::<f64>().ok().filter(|number| number.is_finite());
+    let number = number.with_context(|| {
+        format!("{text:?} is not a number; write it like 250k, 433.92M, -3.5 or 2e6")
+    })?;
+    let limits = format!("{} and {} {unit}", range.start(), range.end());
+    ensure!(range.contains(&number), "{text} is not between {}", limits.trim_end());
+    Ok(number)
+}

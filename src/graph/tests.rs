@@ -1,0 +1,179 @@
+use super::event::Event;
+use super::*;
+use anyhow::{Result, ensure};
+use std::path::Path;
+
+impl Item for u64 {
+    const NAME: &'static str = "numbers";
+}
+
+struct Count(std::ops::Range<u64>);
+
+impl Build for Count {
+    const PARAMETERS: &'static [Parameter] = &[Parameter::new("until", "").or("1e18")];
+
+    fn build(parameters: &Parameters, _: &Context) -> Result<Self> {
+        Ok(Self(0..parameters.whole("until", 0..=u64::MAX)?))
+    }
+}
+
+impl Source for Count {
+    type Out = u64;
+
+    fn produce(&mut self, output: &mut Output<u64>) -> Result<Flow> {
+        Ok(self.0.next().map_or(Flow::End, |number| {
+            output.send(number);
+            Flow::More
+        }))
+    }
+}
+
+/// Passes numbers on until it meets the one at which it fails, panics or asks for a stop.
+struct Trip(&'static str, u64, Stop);
+
+impl Build for Trip {
+    const PARAMETERS: &'static [Parameter] =
+        &[Parameter::new("how", ""), Parameter::new("at", "").or("100")];
+
+    fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
+        let how = parameters.choice("how", &["fail", "panic", "stop"].map(|word| (word, word)))?;
+        Ok(Self(how.unwrap_or(""), parameters.whole("at", 0..=1000)?, context.stop.clone()))
+    }
+}
+
+impl Block for Trip {
+    type In = u64;
+    type Out = u64;
+
+    fn work(&mut self, number: u64, output: &mut Output<u64>) -> Result<()> {
+        if number == self.1 {
+            ensure!(self.0 != "fail", "tripped");
+            assert_ne!(self.0, "panic");
+            self.2.request();
+        }
+        output.send(number);
+        Ok(())
+    }
+}
+
+/// Checks the order, and reports its count when it is finished.
+struct Tally(usize, Context);
+
+impl Build for Tally {
+    fn build(_: &Parameters, context: &Context) -> Result<Self> {
+        Ok(Self(0, context.clone()))
+    }
+}
+
+impl Block for Tally {
+    type In = u64;
+    type Out = Nothing;
+
+    fn work(&mut self, number: u64, _: &mut Output<Nothing>) -> Result<()> {
+        ensure!(number == self.0 as u64, "out of order");
+        self.0 += 1;
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &mut Output<Nothing>) -> Result<()> {
+        self.1.report(Event::SamplesRead { count: self.0 });
+        Ok(())
+    }
+}
+
+const TYPES: [BlockType; 3] = [
+    BlockType::source::<Count>("count", ""),
+    BlockType::block::<Trip>("trip", ""),
+    BlockType::block::<Tally>("tally", ""),
+];
+
+const CHAIN: &str = r#"version = 1
+connections = ["a -> b -> c"]
+[blocks.a]
+type = "count"
+[blocks.b]
+type = "trip"
+[blocks.c]
+type = "tally"
+"#;
+
+fn run(text: &str, assignments: &[&str]) -> (Result<()>, Vec<usize>) {
+    let mut counts = Vec::new();
+    let result = Flowgraph::parse(text, Path::new("f.toml")).and_then(|mut flowgraph| {
+        assignments.iter().try_for_each(|assignment| flowgraph.set(assignment))?;
+        Graph::build(&flowgraph, &TYPES, Stop::default())?.run(|events| {
+            counts.extend(events.filter_map(|event| match event {
+                Event::SamplesRead { count } => Some(count),
+                _ => None,
+            }));
+        })
+    });
+    (result, counts)
+}
+
+#[test]
+fn every_branch_gets_every_item_in_order() {
+    let text = CHAIN.replace("c\"]", "c\", \"a -> d\"]") + "[blocks.d]\ntype = \"tally\"";
+    let (result, counts) = run(&text, &["a.until=500", "b.at=1k"]);
+    assert!(result.is_ok());
+    assert_eq!(counts, [500, 500]);
+}
+
+#[test]
+fn an_error_or_a_panic_ends_an_endless_graph_and_the_sink_still_finishes() {
+    for (how, message) in [("b.how=fail", "tripped"), ("b.how=panic", "block b")] {
+        let (result, counts) = run(CHAIN, &[how]);
+        assert!(result.unwrap_err().to_string().contains(message));
+        assert_eq!(counts, [100]);
+    }
+}
+
+#[test]
+fn a_stop_drains_what_is_under_way_and_that_is_bounded() {
+    let (result, counts) = run(CHAIN, &["b.how=stop"]);
+    assert!(result.is_ok());
+    assert!((101..=110).contains(&counts[0]), "{counts:?}");
+}
+
+#[test]
+fn a_faulty_file_is_refused_with_its_line_and_a_hint() {
+    for (old, new, message) in [
+        ("version = 1", "version = 2", "line 1: this is flowgraph format 2"),
+        (
+            "connections",
+            "conections",
+            "line 2: unknown key \"conections\"; did you mean connections?",
+        ),
+        ("\"trip\"", "\"trap\"", "line 5: there is no block type \"trap\"; did you mean trip?"),
+        (
+            "\"count\"",
+            "\"count\"\nuntill = 3",
+            "line 5: untill: count has no such setting; did you mean until?",
+        ),
+        ("\"count\"", "\"count\"\nuntil = 2.5", "line 5: until: 2.5 is not a whole number"),
+        ("\"count\"", "count", "line 4"),
+        ("b -> c", "b -> e", "line 2: no block is named \"e\""),
+        ("a -> b -> c", "a -> c -> b", "line 2: c gives nothing, but b takes numbers"),
+        ("a -> b -> c", "a -> b", "line 5: nothing takes the numbers from b"),
+        ("a -> b -> c", "a -> c", "line 5: nothing feeds b"),
+        ("a -> b -> c", "a -> c\", \"b -> b", "line 5: b is in a loop"),
+        ("a -> b -> c", "a -> b -> c\", \"a -> c", "line 2: c already has an input"),
+    ] {
+        let error = format!("{:#}", run(&CHAIN.replace(old, new), &[]).0.unwrap_err());
+        assert!(error.starts_with(&format!("f.toml {message}")), "{error}");
+    }
+}
+
+#[test]
+fn quantities_take_prefixes_units_and_exponents() {
+    let read = |text| quantity(text, "Hz", -1e12..=1e12).ok();
+    for text in
+        ["433.92M", "433.92MHz", "433920k", "433.92 Mhz", "4.3392e8", "433_920_000", "0.43392G"]
+    {
+        assert_eq!(read(text), Some(433_920_000.0), "{text}");
+    }
+    assert_eq!(read("-25k"), Some(-25_000.0));
+    for text in ["", "k", "1,5", "nan", "inf", "2m", "1e13", "é"] {
+        assert_eq!(read(text), None, "{text}");
+    }
+}

@@ -1,0 +1,17 @@
+//! marola is a software-defined-radio transceiver for fading channels.
+//!
+//! It is used through its command line, which [`main`] runs.
+
+mod blocks;
+mod channel;
+mod cli;
+mod dsp;
+mod endpoint;
+mod fec;
+mod graph;
+mod media;
+mod modem;
+mod monitor;
+mod scheme;
+
+pub use cli::main;

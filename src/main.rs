@@ -1,0 +1,5 @@
+//! The `marola` command.
+
+fn main() -> std::process::ExitCode {
+    marola::main()
+}

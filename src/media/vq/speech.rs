@@ -1,0 +1,138 @@
+//! Speech as indices of short runs of samples (Lopes 1999, section 2.3.2).
+//!
+//! Each group of about 10 ms is first divided by a gain that is sent with it, so one codebook
+//! serves loud and quiet talkers alike.
+
+use super::codebook::{Codebook, Purpose};
+use super::conceal::GapFiller;
+use super::stream::{Assembly, Description, Sender, Units};
+use crate::dsp::bits::write_field;
+use crate::media::{Content, speech::MAX_SECONDS};
+use anyhow::{Result, ensure};
+use std::sync::Arc;
+
+/// Samples a second.
+pub(crate) const RATE: usize = 8000;
+const GAIN_BITS: usize = 4;
+/// No packet holds more than a quarter of a second, so that a lost one costs no more.
+const MAX_GROUPS_PER_PACKET: usize = 25;
+
+fn vectors_per_group(dimension: usize) -> usize {
+    80usize.div_ceil(dimension)
+}
+
+fn group_samples(dimension: usize) -> usize {
+    vectors_per_group(dimension) * dimension
+}
+
+fn group_bits(book: &Codebook) -> usize {
+    GAIN_BITS + vectors_per_group(book.dimension) * book.bits
+}
+
+/// The index bits for each second; the gains add 400.
+pub(crate) fn bit_rate(book: &Codebook) -> f64 {
+    (RATE * book.bits) as f64 / book.dimension as f64
+}
+
+/// Steps of 4.5 dB down from half of full scale. Code 0 is silence.
+fn gain(code: usize) -> f32 {
+    if code == 0 { 0.0 } else { 0.5 * 2f32.powf(0.75 * (code as f32 - 15.0)) }
+}
+
+/// Each group's gain code, and its samples divided by that gain.
+fn groups(speech: &[f32], dimension: usize) -> impl Iterator<Item = (usize, Vec<f32>)> {
+    speech.chunks(group_samples(dimension)).map(move |group| {
+        let level = (group.iter().map(|x| x * x).sum::<f32>() / group.len() as f32).sqrt();
+        let steps = 15.0 + (2.0 * level).log2() / 0.75;
+        let code = if steps < 0.0 { 0 } else { steps.round().clamp(1.0, 15.0) as usize };
+        let mut scaled: Vec<f32> = group.iter().map(|x| x / gain(code.max(1))).collect();
+        scaled.resize(group_samples(dimension), 0.0);
+        (code, scaled)
+    })
+}
+
+/// Adds the groups within 36 dB of the loudest. The rest is background, not worth a vector.
+pub(crate) fn add_training_vectors(speech: &[f32], dimension: usize, set: &mut Vec<f32>) {
+    let loudest = groups(speech, dimension).map(|(code, _)| code).max().unwrap_or(0);
+    let spoken = groups(speech, dimension).filter(|&(code, _)| code > 0 && code + 8 >= loudest);
+    set.extend(spoken.flat_map(|(_, scaled)| scaled));
+}
+
+pub(crate) fn encode(speech: &[f32], book: &Codebook, packet_bytes: usize) -> Result<Sender> {
+    let mut bits = Vec::new();
+    for (code, scaled) in groups(speech, book.dimension) {
+        write_field(code as u32, GAIN_BITS, &mut bits);
+        for vector in scaled.chunks(book.dimension) {
+            write_field(book.tables[0].nearest(vector) as u32, book.bits, &mut bits);
+        }
+    }
+    let [a, b, c, d] = (speech.len() as u32).to_be_bytes();
+    let packet_bytes = packet_bytes.min((MAX_GROUPS_PER_PACKET + 1) * group_bits(book) / 8 + 16);
+    Sender::new(
+        Content::VqSpeech,
+        book,
+        [a, b, c, d, (RATE / 1000) as u8],
+        group_bits(book),
+        bits,
+        packet_bytes,
+    )
+}
+
+pub(crate) struct Decoder {
+    book: Arc<Codebook>,
+    samples: usize,
+}
+
+impl Decoder {
+    pub(crate) fn new(description: Description) -> Result<Self> {
+        let [a, b, c, d, kilohertz] = description.shape;
+        let samples = u32::from_be_bytes([a, b, c, d]) as usize;
+        ensure!(usize::from(kilohertz) == RATE / 1000, "it is sampled at {kilohertz} kHz");
+        ensure!(
+            (1..=MAX_SECONDS * RATE + 1).contains(&samples),
+            "it claims to have {samples} samples"
+        );
+        Ok(Self { book: description.codebook(Purpose::Speech)?, samples })
+    }
+
+    pub(crate) fn seconds(&self) -> f64 {
+        self.samples as f64 / RATE as f64
+    }
+
+    pub(crate) fn units(&self) -> Units {
+        Units {
+            count: self.samples.div_ceil(group_samples(self.book.dimension)),
+            bits: group_bits(&self.book),
+        }
+    }
+
+    /// Exactly as many samples as were sent, whatever was lost.
+    pub(crate) fn decode<'a>(&'a self, assembly: &'a Assembly) -> impl Iterator<Item = f32> + 'a {
+        let mut filler = GapFiller::new();
+        let group = move |group| match self.group(assembly, group) {
+            Some(mut samples) => {
+                filler.heard(&mut samples);
+                samples
+            }
+            None => (0..group_samples(self.book.dimension)).map(|_| filler.invent()).collect(),
+        };
+        (0..self.units().count).flat_map(group).take(self.samples)
+    }
+
+    /// A doubtful vector is turned down by its doubt; a doubtful gain loses the group.
+    fn group(&self, assembly: &Assembly, group: usize) -> Option<Vec<f32>> {
+        let code = assembly.field(group, 0, GAIN_BITS).filter(|code| code.trust >= 0.95)?;
+        let mut samples = Vec::new();
+        for vector in 0..vectors_per_group(self.book.dimension) {
+            let index =
+                assembly.field(group, GAIN_BITS + vector * self.book.bits, self.book.bits)?;
+            samples.extend(
+                self.book.tables[0]
+                    .vector(index.value)
+                    .iter()
+                    .map(|x| x * index.trust * gain(code.value)),
+            );
+        }
+        Some(samples)
+    }
+}

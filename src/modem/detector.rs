@@ -1,0 +1,190 @@
+//! Finds preambles, and their carrier offset, from two correlations.
+//!
+//! Each correlation is measured against its own local mean power, so the threshold holds at any
+//! gain and for noise of any colour, and a plain carrier scores no more than noise does.
+
+use super::ROLL_OFF;
+use super::layout::{CHIRP_SYMBOLS, PREAMBLE};
+use crate::dsp::{C32, fft::Ffts, parabola_peak, pulse, simd::vectorised};
+use fearless_simd::{f32x16, prelude::*};
+
+const FFT_SIZE: usize = 1024;
+const CHIRP_SAMPLES: usize = 2 * CHIRP_SYMBOLS;
+/// Samples of the pulse's tails that the templates keep on each side.
+const TAIL: usize = 8;
+/// The lags that one transform yields.
+const STRIDE: usize = FFT_SIZE - CHIRP_SAMPLES - 2 * TAIL;
+/// Lags are screened in cells of this many.
+const CELL: usize = 16;
+/// The cells on each side over which the mean power is taken.
+const SURROUND: usize = 9;
+/// The cells by which the two peaks may stray from a chirp apart: at least 25 % of the symbol rate.
+const STRAY: usize = 4;
+const CHIRP_CELLS: usize = CHIRP_SAMPLES / CELL;
+const LEAD_CELLS: usize = SURROUND + STRAY + 1;
+const TRAIL_CELLS: usize = SURROUND + CHIRP_CELLS + 3 * STRAY + 1;
+
+/// Scores are 1 on average in noise. The sum of two passes this about once in a million samples,
+/// and the header then rejects it; a preamble at Es/N0 -4 dB scores about 31.
+const PAIR_THRESHOLD: f32 = 20.0;
+const SINGLE_THRESHOLD: f32 = 4.5;
+/// A second peak this high is taken for another path.
+const ECHO_THRESHOLD: f32 = 10.0;
+
+/// The start times that one call examines.
+pub(super) const SEARCH_SPAN: usize = 8 * STRIDE - (LEAD_CELLS + TRAIL_CELLS) * CELL;
+/// The samples that one call needs before the first start time.
+pub(super) const SEARCH_LEAD: usize = LEAD_CELLS * CELL + TAIL;
+/// The samples that one call needs in all.
+pub(super) const SEARCH_WINDOW: usize = 7 * STRIDE + FFT_SIZE;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Candidate {
+    /// The centre of the first symbol, in samples after the first start time examined.
+    pub(super) start: f64,
+    pub(super) cfo_per_symbol: f64,
+}
+
+pub(super) struct Detector {
+    ffts: Ffts,
+    chirps: [Correlator; 2],
+    spectrum: Vec<C32>,
+    product: Vec<C32>,
+}
+
+struct Correlator {
+    template: Vec<C32>,
+    /// The squared correlation at each lag.
+    power: Vec<f32>,
+    cell_sums: Vec<f32>,
+    cell_peaks: Vec<f32>,
+    /// One over the mean power around each cell.
+    cell_scales: Vec<f32>,
+}
+
+impl Detector {
+    pub(super) fn new() -> Self {
+        let mut ffts = Ffts::default();
+        let chirps = [0, 1].map(|half| {
+            Correlator::new(&PREAMBLE[half * CHIRP_SYMBOLS..][..CHIRP_SYMBOLS], &mut ffts)
+        });
+        Self {
+            ffts,
+            chirps,
+            spectrum: vec![C32::ZERO; FFT_SIZE],
+            product: vec![C32::ZERO; FFT_SIZE],
+        }
+    }
+
+    /// Looks for the first preamble in [`SEARCH_WINDOW`] samples.
+    ///
+    /// Returns how many start times are dealt with, and the readings of the preamble, best first.
+    /// There are several when echoes leave it open which peaks belong together.
+    pub(super) fn search(&mut self, window: &[C32]) -> (usize, Vec<Candidate>) {
+        for start in (0..8).map(|block| block * STRIDE) {
+            self.spectrum.copy_from_slice(&window[start..start + FFT_SIZE]);
+            self.ffts.forward(&mut self.spectrum);
+            for chirp in &mut self.chirps {
+                vectorised!(multiply(&self.spectrum, &chirp.template, &mut self.product));
+                self.ffts.inverse(&mut self.product);
+                vectorised!(simd => chirp.measure(simd, start, &self.product[..STRIDE]));
+            }
+        }
+        self.chirps.iter_mut().for_each(Correlator::normalise);
+
+        let [rising, falling] = &self.chirps;
+        let partners = |cell: usize| cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1;
+        let passes = |&cell: &usize| {
+            let first = rising.score(cell);
+            first > SINGLE_THRESHOLD
+                && partners(cell).any(|other| {
+                    falling.score(other) > SINGLE_THRESHOLD.max(PAIR_THRESHOLD - first)
+                })
+        };
+        let Some(first) = (LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL).find(passes) else {
+            return (SEARCH_SPAN, Vec::new());
+        };
+        let rises = rising.peaks(first..first + 2 * STRAY);
+        let falls = falling.peaks(partners(rises[0] as usize / CELL));
+        let reading = |rise: f64, fall: f64| Candidate {
+            start: (rise + fall - CHIRP_SAMPLES as f64) / 2.0 - (LEAD_CELLS * CELL) as f64,
+            cfo_per_symbol: (fall - rise - CHIRP_SAMPLES as f64) / (2 * CHIRP_SAMPLES) as f64,
+        };
+        let readings =
+            rises.iter().flat_map(|&rise| falls.iter().map(move |&fall| reading(rise, fall)));
+        ((first + 2 * STRAY - LEAD_CELLS) * CELL, readings.collect())
+    }
+}
+
+#[inline(always)]
+fn multiply(a: &[C32], b: &[C32], product: &mut [C32]) {
+    for ((product, a), b) in product.iter_mut().zip(a).zip(b) {
+        *product = a * b;
+    }
+}
+
+impl Correlator {
+    fn new(chirp: &[C32], ffts: &mut Ffts) -> Self {
+        let mut template = vec![C32::ZERO; FFT_SIZE];
+        for (n, sample) in template[..CHIRP_SAMPLES + 2 * TAIL].iter_mut().enumerate() {
+            let t = (n as f64 - TAIL as f64) / 2.0;
+            let pulse = |k: usize| pulse::root_raised_cosine(t - k as f64, ROLL_OFF) as f32;
+            *sample = chirp.iter().enumerate().map(|(k, point)| point * pulse(k)).sum();
+        }
+        ffts.forward(&mut template);
+        template.iter_mut().for_each(|bin| *bin = bin.conj() / (FFT_SIZE * CHIRP_SAMPLES) as f32);
+        let cells = vec![0.0; 8 * STRIDE / CELL];
+        Self {
+            template,
+            power: vec![0.0; 8 * STRIDE],
+            cell_sums: cells.clone(),
+            cell_peaks: cells.clone(),
+            cell_scales: cells,
+        }
+    }
+
+    #[inline(always)]
+    fn measure<S: Simd>(&mut self, simd: S, first_lag: usize, correlation: &[C32]) {
+        let parts: &[f32] = bytemuck::cast_slice(correlation);
+        for (cell, parts) in (first_lag / CELL..).zip(parts.chunks_exact(2 * CELL)) {
+            let (re, im) = f32x16::from_slice(simd, &parts[..CELL])
+                .deinterleave(f32x16::from_slice(simd, &parts[CELL..]));
+            let power = re.mul_add(re, im * im);
+            power.store_slice(&mut self.power[cell * CELL..][..CELL]);
+            self.cell_sums[cell] = power.reduce_sum();
+            self.cell_peaks[cell] = power.reduce_max();
+        }
+    }
+
+    fn normalise(&mut self) {
+        const CELLS: usize = 2 * SURROUND + 1;
+        let scales = &mut self.cell_scales[SURROUND..=self.cell_sums.len() - SURROUND - 1];
+        scales.fill(1e-35);
+        for shift in 0..CELLS {
+            scales.iter_mut().zip(&self.cell_sums[shift..]).for_each(|(total, sum)| *total += sum);
+        }
+        scales.iter_mut().for_each(|total| *total = (CELLS * CELL) as f32 / *total);
+    }
+
+    fn score(&self, cell: usize) -> f32 {
+        self.cell_peaks[cell] * self.cell_scales[cell]
+    }
+
+    /// The lag of the highest peak in these cells, and of the next if it stands out too.
+    fn peaks(&self, cells: std::ops::Range<usize>) -> Vec<f64> {
+        let power = &self.power;
+        let lags = cells.start * CELL..cells.end * CELL;
+        let higher = |a: &usize, b: &usize| power[*a].total_cmp(&power[*b]);
+        let best = lags.clone().max_by(higher).unwrap_or(lags.start);
+        let is_echo = |&lag: &usize| {
+            lag != best
+                && power[lag] > power[lag - 1].max(power[lag + 1]).max(0.2 * power[best])
+                && power[lag] * self.cell_scales[lag / CELL] > ECHO_THRESHOLD
+        };
+        let refine = |lag: usize| {
+            lag as f64
+                + parabola_peak(power[lag - 1].sqrt(), power[lag].sqrt(), power[lag + 1].sqrt())
+        };
+        std::iter::once(best).chain(lags.filter(is_echo).max_by(higher)).map(refine).collect()
+    }
+}

@@ -1,0 +1,58 @@
+//! A payload's way into a frame: checksum, whitening, channel code and mapping.
+
+use super::header::{Header, PAYLOAD_CRC_BYTES};
+use super::layout::{self, PREAMBLE};
+use crate::dsp::{C32, bits};
+use crate::scheme::CodecCache;
+
+/// A sequence that differs from frame to frame, so that a repeated payload makes no spectral line.
+fn whitener(header: &Header) -> bits::SplitMix {
+    bits::SplitMix(u64::from_be_bytes(header.fields()))
+}
+
+/// Covers the header too, so that a payload cannot be taken for another frame's.
+fn checksum(header: &Header, payload: &[u8]) -> [u8; PAYLOAD_CRC_BYTES] {
+    let mut crc = crc32fast::Hasher::new();
+    crc.update(&header.fields());
+    crc.update(payload);
+    crc.finalize().to_be_bytes()
+}
+
+/// Turns payloads into the labels of their modes.
+#[derive(Default)]
+pub(crate) struct Encoder {
+    codecs: CodecCache,
+    bits: Vec<u8>,
+}
+
+impl Encoder {
+    pub(crate) fn encode(&mut self, header: &Header, payload: &[u8], labels: &mut Vec<u16>) {
+        let mut message = [payload, &checksum(header, payload)].concat();
+        whitener(header).scramble(&mut message);
+        self.bits.clear();
+        bits::unpack(&message, &mut self.bits);
+        self.codecs.get(header.mode, self.bits.len()).encode(&self.bits, labels);
+    }
+}
+
+/// Appends a whole frame's symbols.
+pub(crate) fn map(header: &Header, labels: &[u16], symbols: &mut Vec<C32>) {
+    let points = header.mode.scheme.points();
+    symbols.extend_from_slice(&PREAMBLE);
+    let data = labels.iter().map(|&label| points[usize::from(label)]);
+    layout::weave(header.layout, &layout::known_symbols(header), data, symbols);
+}
+
+/// The payload that a decoder's soft bits spell, if its checksum holds.
+pub(super) fn verify(header: &Header, llrs: &[f32]) -> Option<Vec<u8>> {
+    let mut message = bits::decide(llrs);
+    whitener(header).scramble(&mut message);
+    let (payload, crc) = message.split_at(header.payload_bytes);
+    (checksum(header, payload) == crc).then(|| payload.to_vec())
+}
+
+/// A decoder's soft bits for the payload alone, with the whitening taken off.
+pub(super) fn payload_llrs(header: &Header, llrs: &[f32]) -> Vec<f32> {
+    let flips = whitener(header).bits(8 * header.payload_bytes);
+    llrs.iter().zip(flips).map(|(&llr, flip)| if flip == 1 { -llr } else { llr }).collect()
+}

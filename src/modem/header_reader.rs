@@ -1,0 +1,103 @@
+//! Decodes a header from the first slots of a body, using only the pilots.
+
+use super::header::{self, Header};
+use super::layout::{HEADER_MASK, PILOTS};
+use super::wiener::{Band, Smoother};
+use super::{ECHO_REACH, MARGIN, echo_delays};
+use crate::dsp::{C32, bits, vector};
+use crate::fec::ldpc::{Code, Decoder};
+
+/// The pilots' total signal-to-noise ratio below which no header could be decoded.
+const LEAST_PILOT_SNR: f32 = 15.0;
+
+pub(super) struct Reading {
+    /// An error if the header is sound but beyond this version of marola.
+    pub(super) header: anyhow::Result<Header>,
+    pub(super) cfo_left_per_symbol: f64,
+    /// The delay of a path much stronger than the one sampled on, or 0.
+    pub(super) better_delay: isize,
+}
+
+#[derive(Default)]
+pub(super) struct HeaderReader {
+    smoother: Smoother,
+    decoder: Decoder,
+    code: Option<Code>,
+    pilots: Vec<C32>,
+    gains: Vec<C32>,
+    llrs: Vec<C32>,
+}
+
+impl HeaderReader {
+    /// `symbols` holds the body with its margins. With `echoes`, all paths are raked together.
+    pub(super) fn read(
+        &mut self,
+        symbols: &[C32],
+        slot_size: usize,
+        slots: usize,
+        echoes: bool,
+    ) -> Option<Reading> {
+        self.llrs.clear();
+        self.llrs.resize(slots, C32::ZERO);
+        self.gains.resize(2 * slots, C32::ZERO);
+        let (mut main, mut snr): (Option<Band>, f32) = (None, 0.0);
+        let (mut best_power, mut best_delay, mut centre) = (0.0, 0, 0.0);
+        for delay in echo_delays().take(if echoes { usize::MAX } else { 1 }) {
+            let body = &symbols[MARGIN.wrapping_add_signed(delay)..];
+            let heard = body.iter().step_by(slot_size).zip(&PILOTS[..=slots]);
+            self.pilots.clear();
+            self.pilots.extend(heard.map(|(y, pilot)| y * pilot.conj()));
+            let fit = self.smoother.fit(&self.pilots, main);
+            main.get_or_insert(fit.band);
+            if fit.is_absent() {
+                continue;
+            }
+            snr += fit.power / fit.noise * slots as f32;
+            let power = if delay == 0 { 2.0 * fit.power } else { fit.power };
+            if power > best_power {
+                (best_power, best_delay, centre) = (power, delay, fit.band.centre);
+            }
+            self.smoother.render(&fit, 2, 0, &mut self.gains);
+            let scale = 4.0 / (fit.noise + fit.error);
+            for (slot, (llrs, mask)) in self.llrs.iter_mut().zip(&*HEADER_MASK).enumerate() {
+                let matched =
+                    body[slot * slot_size + slot_size / 2] * self.gains[2 * slot + 1].conj();
+                *llrs += C32::new(matched.re * mask.re, matched.im * mask.im) * scale;
+            }
+        }
+        if snr < LEAST_PILOT_SNR {
+            return None;
+        }
+        self.code.take_if(|code| code.sent_bits() != 2 * slots);
+        let code = self.code.get_or_insert_with(|| header::code(slots));
+        if !self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), 40) {
+            return None;
+        }
+        let mut message = Vec::new();
+        self.decoder.message_llrs(code, &mut message);
+        Some(Reading {
+            header: Header::parse(&bits::decide(&message))?,
+            cfo_left_per_symbol: centre / slot_size as f64,
+            better_delay: best_delay,
+        })
+    }
+}
+
+/// Whether the symbols are correlated with their neighbours, as whitened ones are only by echoes.
+///
+/// Correlations are taken over short blocks, within which a fading echo holds still. In a full
+/// frame, echoes down to about -19 dB are noticed.
+pub(super) fn has_echoes(symbols: &[C32]) -> bool {
+    const BLOCK: usize = 128;
+    let blocks = (symbols.len() - ECHO_REACH) / BLOCK;
+    let strength = |lag: usize| -> f32 {
+        let block =
+            |start| vector::correlate(&symbols[start + lag..], &symbols[start..start + BLOCK]);
+        (0..blocks).map(|index| block(index * BLOCK).norm_sqr()).sum()
+    };
+    // What uncorrelated symbols would give, however their power varies; every fourth is enough.
+    let pairs = symbols[..blocks * BLOCK].as_chunks::<4>().0.iter();
+    let chance = 4.0 * pairs.map(|run| run[0].norm_sqr() * run[1].norm_sqr()).sum::<f32>();
+    let threshold = chance * (1.0 + 7.0 / (blocks as f32).sqrt());
+    (1..=ECHO_REACH).any(|lag| strength(lag) > threshold)
+}

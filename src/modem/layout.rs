@@ -1,0 +1,121 @@
+//! Where the preamble, pilots, header and data lie in a frame.
+//!
+//! After the preamble comes the body: a row of slots and one closing pilot. Each slot starts with
+//! a pilot and has a header symbol half way. So the header meets every fade that the data meets,
+//! grows stronger with the frame, and once decoded doubles the pilots for free.
+
+use super::header::Header;
+use crate::dsp::{C32, bits::SplitMix, narrow, phasor};
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::sync::LazyLock;
+
+pub(super) const CHIRP_SYMBOLS: usize = 64;
+pub(super) const PREAMBLE_SYMBOLS: usize = 2 * CHIRP_SYMBOLS;
+/// Symbols in a slot, in the order of their codes in the header.
+pub(super) const SLOT_SIZES: [usize; 3] = [16, 8, 4];
+pub(super) const MIN_SLOTS: usize = 64;
+pub(super) const MAX_FRAME_SYMBOLS: usize = 1 << 16;
+
+/// A rising chirp, then a falling one. A carrier offset moves their peaks in opposite directions.
+pub(super) static PREAMBLE: LazyLock<Vec<C32>> = LazyLock::new(|| {
+    let middle = (CHIRP_SYMBOLS - 1) as f64 / 2.0;
+    let rising = (0..CHIRP_SYMBOLS)
+        .map(|k| narrow(phasor((k as f64 - middle).powi(2) / (2 * CHIRP_SYMBOLS) as f64)));
+    rising.clone().chain(rising.map(|point| point.conj())).collect()
+});
+
+const MAX_SLOTS: usize = MAX_FRAME_SYMBOLS / 4;
+pub(super) static PILOTS: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(1, MAX_SLOTS));
+/// The header's coded bits flip the signs of these points' real and imaginary parts.
+pub(super) static HEADER_MASK: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(2, MAX_SLOTS));
+static FILLER: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(3, MIN_SLOTS * SLOT_SIZES[0]));
+
+fn sign(bit: u8) -> f32 {
+    1.0 - 2.0 * f32::from(bit)
+}
+
+fn random_qpsk(seed: u64, len: usize) -> Vec<C32> {
+    let bits = SplitMix(seed).bits(2 * len);
+    bits.chunks(2).map(|pair| C32::new(sign(pair[0]), sign(pair[1])) * FRAC_1_SQRT_2).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Layout {
+    pub(super) slot_size: usize,
+    pub(super) slots: usize,
+    pub(super) data_symbols: usize,
+}
+
+impl Layout {
+    pub(super) fn new(slot_size: usize, data_symbols: usize) -> Self {
+        let slots = data_symbols.div_ceil(slot_size - 2).max(MIN_SLOTS);
+        Self { slot_size, slots, data_symbols }
+    }
+
+    /// The leanest layout whose header is clearly stronger than the payload.
+    pub(super) fn choose(data_symbols: usize, bits_per_symbol: f64) -> Self {
+        let wanted_slots = (128.0 / bits_per_symbol).max(MIN_SLOTS as f64);
+        let enough = |size: &usize| data_symbols as f64 >= wanted_slots * (size - 2) as f64;
+        Self::new(SLOT_SIZES.into_iter().find(enough).unwrap_or(SLOT_SIZES[2]), data_symbols)
+    }
+
+    /// The distance between known symbols, once the header is known.
+    pub(super) fn grid(&self) -> usize {
+        self.slot_size / 2
+    }
+
+    pub(super) fn body_symbols(&self) -> usize {
+        self.slots * self.slot_size + 1
+    }
+
+    pub(crate) fn frame_symbols(&self) -> usize {
+        PREAMBLE_SYMBOLS + self.body_symbols()
+    }
+
+    /// Copies the data symbols' entries out of a slice that starts with the body.
+    pub(super) fn gather<T: Copy>(&self, body: &[T], data: &mut Vec<T>) {
+        fn by_grid<T: Copy, const GRID: usize>(body: &[T], data: &mut Vec<T>) {
+            body.as_chunks::<GRID>().0.iter().for_each(|run| data.extend_from_slice(&run[1..]));
+        }
+        data.clear();
+        let body = &body[..self.body_symbols()];
+        match self.grid() {
+            8 => by_grid::<T, 8>(body, data),
+            4 => by_grid::<T, 4>(body, data),
+            _ => by_grid::<T, 2>(body, data),
+        }
+        data.truncate(self.data_symbols);
+    }
+
+    /// The place in the body of each data symbol.
+    pub(super) fn data_places(&self) -> impl Iterator<Item = usize> + use<> {
+        let grid = self.grid();
+        (0..).step_by(grid).flat_map(move |known| known + 1..known + grid).take(self.data_symbols)
+    }
+}
+
+/// The pilots and header symbols of a frame, in the order sent.
+pub(super) fn known_symbols(header: &Header) -> Vec<C32> {
+    let coded = header.coded_bits();
+    let mut known = Vec::with_capacity(coded.len() + 1);
+    for ((bits, mask), &pilot) in coded.chunks(2).zip(&*HEADER_MASK).zip(&*PILOTS) {
+        known.extend([pilot, C32::new(mask.re * sign(bits[0]), mask.im * sign(bits[1]))]);
+    }
+    known.push(PILOTS[header.layout.slots]);
+    known
+}
+
+/// Appends a frame's body: the known symbols, with the data and then filler between them.
+pub(super) fn weave(
+    layout: Layout,
+    known: &[C32],
+    data: impl Iterator<Item = C32>,
+    body: &mut Vec<C32>,
+) {
+    let mut data = data.chain(FILLER.iter().copied());
+    for &symbol in &known[..2 * layout.slots] {
+        body.push(symbol);
+        body.extend(data.by_ref().take(layout.grid() - 1));
+    }
+    body.push(known[2 * layout.slots]);
+}

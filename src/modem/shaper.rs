@@ -1,0 +1,54 @@
+//! Symbols to samples.
+
+use super::ROLL_OFF;
+use crate::dsp::resampler::{Resampler, Shape};
+use crate::dsp::{C32, oscillator::Oscillator, pulse};
+
+/// The mean amplitude sent. No sequence of any mode's points then passes full scale.
+pub(crate) const AMPLITUDE: f64 = 0.35;
+const HALF_SPAN: f64 = 12.0;
+/// Silence around a transmission. It is longer than the pulse, so a burst starts and ends in zeros.
+const GUARD_SYMBOLS: usize = 16;
+
+/// Root-raised-cosine shaping at any number of samples a symbol, and the shift to the offset.
+pub(crate) struct Shaper {
+    filter: Resampler,
+    oscillator: Option<Oscillator>,
+    samples_per_symbol: f64,
+    symbols_done: u64,
+}
+
+impl Shaper {
+    pub(crate) fn new(samples_per_symbol: f64, offset_per_sample: f64) -> Self {
+        let response = |t| {
+            AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5)
+        };
+        let shape = Shape { response, half_span: HALF_SPAN, phases: 1024 };
+        Self {
+            filter: Resampler::new(1.0 / samples_per_symbol, -(GUARD_SYMBOLS as f64), shape),
+            oscillator: (offset_per_sample != 0.0).then(|| Oscillator::new(offset_per_sample, 0.0)),
+            samples_per_symbol,
+            symbols_done: 0,
+        }
+    }
+
+    /// The sample at which a symbol starts, counting from the next one to be shaped.
+    pub(crate) fn sample_at(&self, symbols_ahead: usize) -> u64 {
+        let symbol = self.symbols_done + (GUARD_SYMBOLS + symbols_ahead) as u64;
+        ((symbol as f64 - 0.5) * self.samples_per_symbol).round() as u64
+    }
+
+    pub(crate) fn process(&mut self, symbols: &[C32], samples: &mut Vec<C32>) {
+        let done = samples.len();
+        self.symbols_done += symbols.len() as u64;
+        self.filter.process(symbols, samples);
+        if let Some(oscillator) = &mut self.oscillator {
+            oscillator.mix(&mut samples[done..]);
+        }
+    }
+
+    /// The silent symbols that flush the last pulses out and end the burst.
+    pub(crate) fn tail() -> &'static [C32] {
+        &[C32::ZERO; GUARD_SYMBOLS + HALF_SPAN as usize]
+    }
+}

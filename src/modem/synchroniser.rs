@@ -1,0 +1,303 @@
+//! Finds frames in a stream of two samples a symbol, and samples each at its symbol instants.
+//!
+//! A preamble gives the first frame. After that each frame predicts the next, and a frame found by
+//! search is also followed backwards, so a faded preamble costs nothing. Only a header that decodes
+//! makes a frame. Every decision waits for the samples that it needs, so chunking changes nothing.
+
+use super::clock::{Clock, TimingLine};
+use super::detector::{Detector, SEARCH_LEAD, SEARCH_SPAN, SEARCH_WINDOW};
+use super::header::Header;
+use super::header_reader::{HeaderReader, Reading, has_echoes};
+use super::layout::{Layout, MIN_SLOTS, PREAMBLE_SYMBOLS, SLOT_SIZES};
+use super::{MARGIN, matched_filter::MatchedFilter};
+use crate::dsp::{C32, vector};
+use std::ops::Range;
+
+/// The samples through which a newly found frame is followed backwards.
+const LOOK_BACK: i64 = 1 << 17;
+/// Frames that may be missed in a row before the prediction is dropped.
+const MAX_MISSES: usize = 16;
+/// The search resumes this many samples before the end of a frame.
+const OVERLAP: i64 = 64;
+/// A header of unknown length is tried over these numbers of slots.
+const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..8 * MIN_SLOTS + 1;
+/// A carrier offset left over that is large enough to spoil the matched filter.
+const CFO_TOLERANCE: f64 = 0.004;
+
+/// One frame at one value a symbol, scaled to unit power.
+#[derive(Clone)]
+pub(crate) struct Burst {
+    pub(crate) header: Header,
+    pub(crate) sync: Synchronisation,
+    /// The body, with [`MARGIN`] symbols on each side.
+    pub(super) symbols: Vec<C32>,
+    pub(super) echoes: bool,
+}
+
+/// Where a frame was found, and with what offsets.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Synchronisation {
+    /// In symbols from the start of the stream.
+    pub(crate) start: f64,
+    pub(crate) cfo_per_symbol: f64,
+    /// Positive when the transmitter's clock is the faster.
+    pub(crate) clock_ppm: f64,
+    pub(crate) clock_ppm_variance: f64,
+    /// The power that the symbols had before they were scaled.
+    pub(super) level: f32,
+}
+
+/// Where and how a frame is thought to be.
+#[derive(Clone, Copy)]
+struct Guess {
+    clock: Clock,
+    cfo_per_symbol: f64,
+    /// The layout of the neighbouring frame that this guess comes from.
+    layout: Option<Layout>,
+}
+
+impl Guess {
+    fn frames_on(&self, frames: isize) -> Self {
+        let symbols = self.layout.map_or(0, |layout| layout.frame_symbols());
+        Self { clock: self.clock.advanced((frames * symbols as isize) as f64), ..*self }
+    }
+}
+
+/// The stream has to reach this sample before work can go on.
+struct Starved(i64);
+
+pub(crate) struct Synchroniser {
+    history: History,
+    detector: Detector,
+    filter: MatchedFilter,
+    reader: HeaderReader,
+    line: TimingLine,
+    symbols: Vec<C32>,
+    level: f32,
+    /// The first start time that has not been searched.
+    cursor: i64,
+    last_end: i64,
+    prediction: Option<Guess>,
+    misses: usize,
+    awaited: i64,
+    warned: bool,
+}
+
+impl Synchroniser {
+    pub(crate) fn new() -> Self {
+        Self {
+            history: History::default(),
+            detector: Detector::new(),
+            filter: MatchedFilter::new(),
+            reader: HeaderReader::default(),
+            line: TimingLine::default(),
+            symbols: Vec::new(),
+            level: 0.0,
+            cursor: -OVERLAP,
+            last_end: -(PREAMBLE_SYMBOLS as i64),
+            prediction: None,
+            misses: 0,
+            awaited: 0,
+            warned: false,
+        }
+    }
+
+    /// Appends the frames that these samples complete. With `last`, silence is taken to follow.
+    pub(crate) fn process(&mut self, samples: &[C32], last: bool, bursts: &mut Vec<Burst>) {
+        self.history
+            .forget_before(self.last_end.max(self.cursor - LOOK_BACK) - 2 * SEARCH_LEAD as i64);
+        self.history.samples.extend_from_slice(samples);
+        self.history.ended = last;
+        while self.cursor < self.history.end() && (last || self.awaited <= self.history.end()) {
+            if let Err(Starved(needed)) = self.step(bursts) {
+                self.awaited = needed;
+            }
+        }
+    }
+
+    fn step(&mut self, bursts: &mut Vec<Burst>) -> Result<(), Starved> {
+        let due = self.prediction.map_or(i64::MAX, |guess| guess.clock.start as i64 - OVERLAP);
+        if let Some(guess) = self.prediction.filter(|_| due <= self.cursor) {
+            match self.attempt(guess, self.misses == 0)? {
+                Some(found) => self.accept(found, bursts),
+                None => {
+                    self.misses += 1;
+                    self.prediction = (self.misses < MAX_MISSES).then(|| guess.frames_on(1));
+                }
+            }
+            return Ok(());
+        }
+
+        let from = self.cursor - SEARCH_LEAD as i64;
+        let (searched, candidates) =
+            self.detector.search(self.history.get(from..from + SEARCH_WINDOW as i64)?);
+        for candidate in candidates {
+            let clock = Clock::from_preamble(self.cursor as f64 + candidate.start);
+            if clock.start >= due as f64 {
+                break;
+            }
+            let guess = Guess { clock, cfo_per_symbol: candidate.cfo_per_symbol, layout: None };
+            if let Some(found) = self.attempt(guess, true)? {
+                self.look_back(&found, bursts);
+                self.accept(found, bursts);
+                return Ok(());
+            }
+        }
+        self.cursor = due.min(self.cursor + searched.min(SEARCH_SPAN) as i64);
+        Ok(())
+    }
+
+    fn accept(&mut self, (burst, guess): (Burst, Guess), bursts: &mut Vec<Burst>) {
+        let next = guess.frames_on(1);
+        self.last_end = next.clock.start as i64;
+        self.cursor = self.last_end - OVERLAP;
+        self.prediction = (!burst.header.tag.last).then_some(next);
+        self.misses = 0;
+        bursts.push(burst);
+    }
+
+    fn look_back(&mut self, (burst, guess): &(Burst, Guess), bursts: &mut Vec<Burst>) {
+        let earliest = (self.last_end - OVERLAP).max(self.cursor - LOOK_BACK) as f64;
+        let (mut guess, at) = (*guess, bursts.len());
+        for _ in 0..burst.header.tag.sequence {
+            guess = guess.frames_on(-1);
+            if guess.clock.start < earliest {
+                break;
+            }
+            if let Ok(Some((earlier, found))) = self.attempt(guess, false)
+                && found.layout == guess.layout
+            {
+                bursts.insert(at, earlier);
+                guess = found;
+            }
+        }
+    }
+
+    /// Tries the guessed layout, and with `any_layout` then every other, shortest first.
+    fn attempt(
+        &mut self,
+        guess: Guess,
+        any_layout: bool,
+    ) -> Result<Option<(Burst, Guess)>, Starved> {
+        let expected =
+            guess.layout.map(|layout| (layout.slots * layout.slot_size, Some(layout.slot_size)));
+        let shortest = TRIAL_SLOTS.start * SLOT_SIZES[2];
+        let spans =
+            std::iter::successors(Some(shortest), |span| Some(2 * span)).take_while(|span| {
+                any_layout && TRIAL_SLOTS.contains(&(span / SLOT_SIZES[0]).max(MIN_SLOTS))
+            });
+        for (span, only) in expected.into_iter().chain(spans.map(|span| (span, None))) {
+            let clock = self.demodulate(&guess, span + 1)?;
+            let echoes = has_echoes(&self.symbols);
+            for size in SLOT_SIZES {
+                if only.map_or(TRIAL_SLOTS.contains(&(span / size)), |only| only == size)
+                    && let Some(reading) =
+                        self.reader.read(&self.symbols, size, span / size, echoes)
+                {
+                    return self.complete(guess, clock, reading, echoes);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes a burst of a frame whose header was read, sampling it again if that showed the need.
+    fn complete(
+        &mut self,
+        mut guess: Guess,
+        mut clock: Clock,
+        reading: Reading,
+        mut echoes: bool,
+    ) -> Result<Option<(Burst, Guess)>, Starved> {
+        let header = match reading.header {
+            Ok(header) => header,
+            Err(reason) => {
+                if !std::mem::replace(&mut self.warned, true) {
+                    tracing::warn!("some frames need a newer marola: {reason}");
+                }
+                return Ok(None);
+            }
+        };
+        let left = reading.cfo_left_per_symbol;
+        let heard_cfo = guess.cfo_per_symbol + left;
+        // A fading frame's power is not centred on the carrier, so a lock follows it only in part.
+        let correction = if guess.layout.is_some() { 0.4 * left } else { left };
+        guess.cfo_per_symbol += correction;
+        let body = header.layout.body_symbols();
+        if self.symbols.len() != body + 2 * MARGIN
+            || reading.better_delay != 0
+            || correction.abs() > CFO_TOLERANCE
+        {
+            guess.clock = guess.clock.advanced(reading.better_delay as f64);
+            clock = self.demodulate(&guess, body)?;
+            echoes = has_echoes(&self.symbols);
+        }
+        let (clock_ppm, clock_ppm_variance) = clock.error_ppm();
+        let sync = Synchronisation {
+            start: clock.start / 2.0,
+            cfo_per_symbol: heard_cfo,
+            clock_ppm,
+            clock_ppm_variance,
+            level: self.level,
+        };
+        let burst = Burst { header, sync, symbols: std::mem::take(&mut self.symbols), echoes };
+        Ok(Some((burst, Guess { clock, layout: Some(header.layout), ..guess })))
+    }
+
+    /// Samples a body of this length into `self.symbols`, and returns the corrected clock.
+    fn demodulate(&mut self, guess: &Guess, body_symbols: usize) -> Result<Clock, Starved> {
+        let body = PREAMBLE_SYMBOLS..PREAMBLE_SYMBOLS + body_symbols;
+        let kept = body.start - MARGIN..body.end + MARGIN;
+        let reach = MatchedFilter::reach(&guess.clock, &kept);
+        self.filter.load(self.history.get(reach.clone())?, reach.start, guess.cfo_per_symbol);
+        self.filter.timing_line(&guess.clock, &body, &mut self.line);
+        let clock = guess.clock.corrected(&self.line);
+        self.filter.sample(&clock, &kept, &mut self.symbols);
+        self.level = vector::energy(&self.symbols) / kept.len() as f32;
+        let scale = 1.0 / self.level.max(f32::MIN_POSITIVE).sqrt();
+        self.symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+        Ok(clock)
+    }
+}
+
+/// The recent samples of a stream, addressed by their place in it.
+#[derive(Default)]
+struct History {
+    samples: Vec<C32>,
+    start: i64,
+    ended: bool,
+    padded: Vec<C32>,
+}
+
+impl History {
+    fn end(&self) -> i64 {
+        self.start + self.samples.len() as i64
+    }
+
+    fn forget_before(&mut self, place: i64) {
+        let spent = (place - self.start).clamp(0, self.samples.len() as i64) as usize;
+        // Moving the rest costs no more than was spent, so the cost for each sample is bounded.
+        if spent > self.samples.len() - spent {
+            self.samples.drain(..spent);
+            self.start += spent as i64;
+        }
+    }
+
+    /// These samples, with zeros before the stream and after it.
+    fn get(&mut self, places: Range<i64>) -> Result<&[C32], Starved> {
+        if places.end > self.end() && !self.ended {
+            return Err(Starved(places.end));
+        }
+        let index = |place: i64| (place - self.start).clamp(0, self.samples.len() as i64) as usize;
+        let held = &self.samples[index(places.start)..index(places.end)];
+        let len = (places.end - places.start) as usize;
+        if held.len() == len {
+            return Ok(held);
+        }
+        self.padded.clear();
+        self.padded.resize((self.start - places.start).max(0) as usize, C32::ZERO);
+        self.padded.extend_from_slice(held);
+        self.padded.resize(len, C32::ZERO);
+        Ok(&self.padded)
+    }
+}

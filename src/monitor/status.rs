@@ -1,0 +1,91 @@
+//! Progress on standard error: one line that is redrawn on a terminal, and plain lines elsewhere.
+
+use super::{Tally, report::item_line};
+use crate::graph::event::Event;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::io::{IsTerminal, Write};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const PLAIN_INTERVAL: Duration = Duration::from_secs(5);
+
+static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+fn bar() -> std::sync::MutexGuard<'static, Option<ProgressBar>> {
+    BAR.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Prints a line on standard error, above the status line. A closed stream is no reason to stop.
+pub(crate) fn say(line: &str) {
+    let print = || drop(writeln!(std::io::stderr(), "{line}"));
+    match &*bar() {
+        Some(bar) => bar.suspend(print),
+        None => print(),
+    }
+}
+
+/// Shows progress until it is dropped.
+pub(crate) struct Status {
+    last_plain: Instant,
+}
+
+impl Status {
+    pub(crate) fn new() -> Self {
+        let style =
+            ProgressStyle::with_template("{spinner} {wide_msg}").expect("the template is valid");
+        *bar() =
+            std::io::stderr().is_terminal().then(|| ProgressBar::new_spinner().with_style(style));
+        Self { last_plain: Instant::now() }
+    }
+
+    pub(crate) fn show(&mut self, line: String) {
+        let on_terminal = bar().as_ref().map(|bar| bar.set_message(line.clone())).is_some();
+        if !on_terminal && self.last_plain.elapsed() >= PLAIN_INTERVAL {
+            self.last_plain = Instant::now();
+            say(&line);
+        }
+    }
+
+    /// Adds events to the tally, announces saved items, and shows where the run has got to.
+    pub(crate) fn follow(&mut self, events: &mut dyn Iterator<Item = Event>, tally: &mut Tally) {
+        for event in events {
+            if let Event::Item(item) = &event {
+                say(&item_line(item));
+            }
+            tally.add(event);
+        }
+        bar().iter().for_each(ProgressBar::tick);
+        self.show(progress(tally));
+    }
+}
+
+impl Drop for Status {
+    fn drop(&mut self) {
+        bar().take().iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+fn progress(tally: &Tally) -> String {
+    let share = |done: u64, total: Option<u64>| {
+        total.map(|total| format!(" ({} %)", 100 * done / total.max(1))).unwrap_or_default()
+    };
+    let mut line = match &tally.sent {
+        Some(sent) => format!("sent {} frames{}", sent.frames, share(sent.frames, sent.planned)),
+        None => format!(
+            "read {:.1} Msamples{}",
+            tally.samples_read as f64 / 1e6,
+            share(tally.samples_read, tally.samples_to_read)
+        ),
+    };
+    if tally.receiving {
+        let frames = &tally.frames;
+        line += &format!(
+            "; frames: {} ok, {} damaged, {} lost",
+            frames.ok,
+            frames.damaged,
+            frames.lost(None)
+        );
+        line.extend(frames.esn0_db().map(|db| format!("; Es/N0 {db:.1} dB")));
+    }
+    line
+}

@@ -1,0 +1,51 @@
+//! Flowgraph files, through the built command.
+
+mod support;
+
+use support::{Run, Sandbox, in_project};
+
+#[test]
+fn every_example_runs_and_delivers() {
+    let sandbox = Sandbox::new();
+    let examples: Vec<_> = std::fs::read_dir(in_project("flowgraphs")).unwrap().collect();
+    assert!(examples.len() >= 3);
+    for example in examples {
+        let run =
+            Run::from(sandbox.command("run --json").arg(example.unwrap().path()).output().unwrap());
+        assert_eq!(run.status, 0, "{}", run.stderr);
+        assert_eq!(run.json()["items"][0]["complete"], true);
+    }
+}
+
+#[test]
+fn a_printed_flowgraph_does_what_its_command_does_wherever_it_is_saved() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("elsewhere")).unwrap();
+    for command in [
+        "tx reading.wav --to a.sigmf-data --mode 16qam-1/2 --offset -100k",
+        "channel --from a.sigmf-data --to b.cs16 --snr 12",
+        "rx --from a.sigmf-data",
+        "loopback reading.wav --channel rayleigh --snr 4.5 --paths 0:1 --record c.cf32",
+    ] {
+        sandbox.write(
+            "elsewhere/graph.toml",
+            sandbox.run(&format!("{command} --print-flowgraph")).stdout,
+        );
+        let [direct, from_file] = [command, "run elsewhere/graph.toml"].map(|command| {
+            let mut report = sandbox.report(command);
+            report.as_object_mut().unwrap().remove("items");
+            report
+        });
+        assert_eq!(direct, from_file, "{command}");
+    }
+    assert_eq!(sandbox.list("elsewhere"), ["graph.toml"]);
+}
+
+#[test]
+fn set_changes_a_setting_and_refuses_an_unknown_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write("graph.toml", sandbox.run("loopback reading.wav --print-flowgraph").stdout);
+    assert_eq!(sandbox.report("run graph.toml --set encoder.mode=8psk")["modes"][0], "8psk");
+    sandbox.refused("run graph.toml --set channel.snrr=3", &["channel.snrr", "did you mean snr?"]);
+    sandbox.refused("run graph.toml --set chanel.snr=3", &["did you mean channel?"]);
+}

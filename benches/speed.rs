@@ -14,7 +14,6 @@ const OFFSETS: &str = "--cfo 25k --clock-ppm 100 --delay random --phase random";
 
 /// CPU seconds, user and system, and peak memory in megabytes.
 fn cost(command: &mut Command, expected_status: i32) -> (f64, f64) {
-    #[expect(clippy::zombie_processes, reason = "wait4 reaps it")]
     let mut child = command.stderr(Stdio::null()).spawn().unwrap();
     let used = child.wait4().unwrap();
     assert_eq!(used.status.code(), Some(expected_status));

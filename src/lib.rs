@@ -8,6 +8,7 @@ mod cli;
 mod dsp;
 mod endpoint;
 mod fec;
+mod formats;
 mod graph;
 mod media;
 mod modem;

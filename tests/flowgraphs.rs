@@ -49,3 +49,26 @@ fn set_changes_a_setting_and_refuses_an_unknown_one() {
     sandbox.refused("run graph.toml --set channel.snrr=3", &["channel.snrr", "did you mean snr?"]);
     sandbox.refused("run graph.toml --set chanel.snr=3", &["did you mean channel?"]);
 }
+
+#[test]
+fn a_flowgraph_reads_alike_as_editors_save_it() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("pasta ação")).unwrap();
+    sandbox.write("pasta ação/minha nota.txt", "olá");
+    let printed = sandbox.run("tx INPUT --to - --sample-rate RATE --print-flowgraph").stdout;
+    let text = printed
+        .replace(sandbox.path("INPUT").to_str().unwrap(), "minha nota.txt")
+        .replace("\"-\"", "\"A.CF32\"");
+    for rate in ["2.048M", "2_048_000", "\"2_048 kHz\"", "2.048e6 # a comment", "\u{a0}2048k"] {
+        let text = format!("\u{feff}{}", text.replace("\"RATE\"", rate).replace('\n', "\r\n"));
+        for bytes in
+            [text.clone().into_bytes(), text.encode_utf16().flat_map(u16::to_be_bytes).collect()]
+        {
+            sandbox.write("pasta ação/g.TOML", bytes);
+            let run =
+                Run::from(sandbox.command("run --json").arg("pasta ação/g.TOML").output().unwrap());
+            assert_eq!(run.json()["sample_rate"], 2.048e6, "{rate}");
+        }
+    }
+    assert!(sandbox.path("pasta ação/A.CF32").exists());
+}

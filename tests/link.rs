@@ -11,23 +11,6 @@ fn item_path(report: &Value) -> &str {
     report["items"][0]["path"].as_str().unwrap()
 }
 
-/// The bytes of each frame of a cf32 SigMF recording.
-fn frames_of(sandbox: &Sandbox, name: &str) -> Vec<std::ops::Range<usize>> {
-    let meta: Value = serde_json::from_slice(&sandbox.read(format!("{name}.sigmf-meta"))).unwrap();
-    let bytes = |note: &Value, key| 8 * number(&note[key]) as usize;
-    let range = |note: &Value| {
-        bytes(note, "core:sample_start")
-            ..bytes(note, "core:sample_start") + bytes(note, "core:sample_count")
-    };
-    meta["annotations"].as_array().unwrap().iter().map(range).collect()
-}
-
-fn blank(sandbox: &Sandbox, name: &str, frames: impl IntoIterator<Item = usize>) {
-    let (ranges, mut data) = (frames_of(sandbox, name), sandbox.read(format!("{name}.sigmf-data")));
-    frames.into_iter().for_each(|frame| data[ranges[frame].clone()].fill(0));
-    sandbox.write(&format!("{name}.sigmf-data"), data);
-}
-
 #[test]
 fn demo_delivers_the_picture_and_the_speech() {
     let sandbox = Sandbox::new();
@@ -82,10 +65,10 @@ fn frames_may_come_in_any_order() {
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 10_000);
     sandbox.report("tx data.bin --to a.sigmf-data");
-    let data = sandbox.read("a.sigmf-data");
-    let backwards: Vec<u8> =
-        frames_of(&sandbox, "a").into_iter().rev().flat_map(|frame| data[frame].to_vec()).collect();
-    sandbox.write("b.cf32", backwards);
+    let data = sandbox.read_samples("a.sigmf-data");
+    let backwards: Vec<_> =
+        sandbox.frames_of("a").into_iter().rev().flat_map(|frame| data[frame].to_vec()).collect();
+    sandbox.write_samples("b.cf32", &backwards);
     sandbox.report("rx --from b.cf32 --sample-rate 1M");
     assert!(sandbox.read("received/data.bin") == content);
 }
@@ -95,11 +78,11 @@ fn repair_replaces_lost_frames_and_without_enough_the_file_keeps_off_its_name() 
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 20_000);
     sandbox.report("tx data.bin --to a.sigmf-data --repair 20");
-    blank(&sandbox, "a", [0, 7, 8, 9, 30]);
+    sandbox.blank("a", [0, 7, 8, 9, 30]);
     assert_eq!(sandbox.report("rx --from a.sigmf-data --out enough")["frames"]["lost"], 5);
     assert!(sandbox.read("enough/data.bin") == content);
 
-    blank(&sandbox, "a", 10..20);
+    sandbox.blank("a", 10..20);
     let run = sandbox.run("rx --from a.sigmf-data --out short --json");
     assert_eq!((run.status, &run.json()["items"][0]["complete"]), (1, &json!(false)));
     assert_eq!(sandbox.list("short"), ["data.bin.incomplete"]);
@@ -113,7 +96,7 @@ fn a_picture_with_losses_is_saved_once_and_a_repeat_completes_it() {
         sandbox.report(&format!(
             "tx astronaut.png --to a.sigmf-data --sample-rate 500k --repeat {repeat}"
         ));
-        blank(&sandbox, "a", 0..10);
+        sandbox.blank("a", 0..10);
         let report = sandbox.report(&format!("rx --from a.sigmf-data --out {repeat}"));
         assert_eq!(
             (&report["items"][0]["complete"], sandbox.list(&repeat.to_string()).len()),
@@ -127,6 +110,54 @@ fn a_picture_is_made_of_damaged_frames_when_none_is_intact() {
     let report = Sandbox::new().report("loopback astronaut.png --mode qpsk --snr 8");
     assert_eq!(report["frames"]["ok"], 0);
     assert!(number(&report["psnr_db"]) > 22.0, "{report}");
+}
+
+#[test]
+fn an_item_sent_again_in_another_mode_replaces_its_incomplete_start() {
+    let sandbox = Sandbox::new();
+    sandbox.random_file("data.bin", 9000);
+    for input in ["data.bin", "astronaut.png"] {
+        sandbox.report(&format!("tx {input} --to a.cf32"));
+        sandbox.report(&format!("tx {input} --to b.cf32 --mode 16qam-1/2"));
+        sandbox.write(
+            "both.cf32",
+            [&sandbox.read("a.cf32")[..900_000], &sandbox.read("b.cf32")].concat(),
+        );
+        let report =
+            sandbox.report(&format!("rx --from both.cf32 --sample-rate 1M --out in-{input}"));
+        assert_eq!(
+            (sandbox.list(&format!("in-{input}")).len(), &report["items"][0]["complete"]),
+            (1, &json!(true))
+        );
+        assert!(number(&report["esn0_db"]) > 30.0, "one cut frame does not swamp the estimate");
+    }
+}
+
+#[test]
+fn a_callsign_is_shown_and_costs_no_frame() {
+    let run =
+        Sandbox::new().run("loopback astronaut.png --callsign N0CALL/P --repeat 2 --snr 4 --json");
+    assert!(run.stderr.matches("heard station N0CALL/P").count() == 1, "{}", run.stderr);
+    assert_eq!(
+        (&run.json()["callsigns"], &run.json()["frames"]["ok"]),
+        (&json!(["N0CALL/P"]), &json!(2 * 54 + 3))
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_ends_a_transmitter_whose_pipe_nobody_reads() {
+    let sandbox = Sandbox::new();
+    let mut tx =
+        support::Running::start(&mut sandbox.command("tx reading.wav --to - --bpp 1 --json"));
+    tx.line_with("has no effect");
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    let run = tx.interrupt();
+    assert!(
+        run.stderr.contains("\"complete\":false") || run.stderr.contains("interrupted"),
+        "{}",
+        run.stderr
+    );
 }
 
 #[test]
@@ -203,13 +234,11 @@ fn block_fading_follows_the_frames_of_a_recording() {
     sandbox.random_file("data.bin", 10_000);
     sandbox.report("tx data.bin --to a.sigmf-data");
     sandbox.report("channel --from a.sigmf-data --to b.sigmf-data --channel block");
-    let (sent, heard) = (sandbox.read("a.sigmf-data"), sandbox.read("b.sigmf-data"));
-    let sample = |data: &[u8], at: usize| {
-        bytemuck::pod_read_unaligned::<num_complex::Complex32>(&data[at..at + 8])
-    };
-    let gain = |at| sample(&heard, at) / sample(&sent, at);
-    let frames = frames_of(&sandbox, "b");
-    assert!(frames.iter().all(|frame| (gain(frame.start) - gain(frame.end - 8)).norm() < 1e-4));
+    let (sent, heard) =
+        (sandbox.read_samples("a.sigmf-data"), sandbox.read_samples("b.sigmf-data"));
+    let gain = |at: usize| heard[at] / sent[at];
+    let frames = sandbox.frames_of("b");
+    assert!(frames.iter().all(|frame| (gain(frame.start) - gain(frame.end - 1)).norm() < 1e-4));
     assert!(
         frames.windows(2).all(|pair| (gain(pair[0].start) - gain(pair[1].start)).norm() > 1e-3)
     );

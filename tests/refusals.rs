@@ -120,3 +120,16 @@ fn hearing_nothing_is_status_1() {
     assert_eq!((run.status, run.json()["samples"].as_u64()), (1, Some(200_000)));
     assert!(run.stderr.contains("no frames") && run.json()["esn0_db"].is_null());
 }
+
+#[cfg(not(feature = "radio"))]
+#[test]
+fn a_build_without_radios_says_how_to_get_them() {
+    let sandbox = Sandbox::new();
+    for arguments in [
+        "devices",
+        "rx --from radio:rtlsdr --freq 100M",
+        "tx reading.wav --to soapy:driver=hackrf --freq 100M",
+    ] {
+        sandbox.refused(arguments, &["--features radio"]);
+    }
+}

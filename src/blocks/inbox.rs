@@ -44,8 +44,12 @@ impl Inbox {
         suffix: &str,
     ) -> Result<PathBuf> {
         let name = plain_name(name);
-        let (stem, extension) = name
-            .split_at(name.rfind('.').filter(|&dot| name.len() - dot <= 16).unwrap_or(name.len()));
+        let dot = name
+            .rfind(".tar.")
+            .or(name.rfind('.'))
+            .filter(|&dot| dot > 1 || !name.starts_with('_'));
+        let (stem, extension) =
+            name.split_at(dot.filter(|&dot| name.len() - dot <= 16).unwrap_or(name.len()));
         for copy in 1u64.. {
             let ending = if copy == 1 {
                 format!("{extension}{suffix}")

@@ -4,10 +4,10 @@ use crate::dsp::C32;
 use crate::endpoint::Signal;
 use crate::graph::Item;
 use crate::modem::header::{Header, Tag};
-use crate::modem::{decoder::Decoded, estimator::Estimated, synchroniser::Burst};
+use crate::modem::{decoder::Decoded, estimator::Estimated, survey::Survey, synchroniser::Burst};
 use crossbeam_channel::{Receiver, Sender};
 use std::ops::{Deref, DerefMut, Range};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock, OnceLock};
 
 type Pool = (Sender<Vec<C32>>, Receiver<Vec<C32>>);
 static POOL: LazyLock<Pool> = LazyLock::new(|| crossbeam_channel::bounded(32));
@@ -63,22 +63,79 @@ pub(super) struct Labels {
 
 /// One whole frame.
 #[derive(Clone)]
-pub(super) struct Symbols(pub(super) Buffer);
+pub(super) struct Symbols {
+    pub(super) values: Buffer,
+    pub(super) payload_bytes: usize,
+}
 
 #[derive(Clone)]
 pub(super) struct Samples {
     pub(super) values: Buffer,
     pub(super) signal: Signal,
+    /// How many samples were dropped just before these: 0 if only the fact is known.
+    pub(super) gap: Option<u64>,
     /// Where the transmitter put frames, as places in the stream, announced no later than their
     /// first samples. They serve annotations and block fading; the front end drops them unread.
     pub(super) frames: Vec<Range<u64>>,
 }
 
-/// Something in the receiver, which works in symbols and needs their rate only to report hertz.
+impl Samples {
+    pub(super) fn new(values: Buffer, signal: Signal) -> Self {
+        Self { values, signal, gap: None, frames: Vec::new() }
+    }
+
+    /// For each channel.
+    pub(super) fn len(&self) -> usize {
+        self.values.len() / self.signal.channels
+    }
+
+    pub(super) fn keep_channels(&mut self, channels: &[usize]) {
+        let mut kept = Buffer::empty();
+        let all = self.values.chunks_exact(self.signal.channels);
+        kept.extend(all.flat_map(|sample| channels.iter().map(|&channel| sample[channel])));
+        (self.values, self.signal.channels) = (kept, channels.len());
+    }
+
+    /// For a block that handles one channel. `first` says whether these start the stream.
+    pub(super) fn keep_first_channel(&mut self, first: bool) {
+        if self.signal.channels > 1 {
+            if first {
+                tracing::info!(
+                    "there are {} channels, and the first is used; --channels N chooses another",
+                    self.signal.channels
+                );
+            }
+            self.keep_channels(&[0]);
+        }
+    }
+}
+
+/// Two samples a symbol.
 #[derive(Clone)]
-pub(super) struct AtRate<T> {
-    pub(super) value: T,
-    pub(super) symbol_rate: f64,
+pub(super) struct Baseband {
+    /// Centred on the signal, and on where it would be with I and Q swapped. Both are there only
+    /// until `side` says which is wanted.
+    pub(super) sides: [Option<Buffer>; 2],
+    pub(super) side: Arc<OnceLock<usize>>,
+    pub(super) signal: Signal,
+    /// At the end, if `side` was still open: what the samples held.
+    pub(super) survey: Option<Arc<Survey>>,
+}
+
+/// A frame on its way through the receiver, or only the news that time has passed without one.
+#[derive(Clone)]
+pub(super) struct Found<T> {
+    pub(super) frame: Option<T>,
+    /// Every frame that starts before this time, in symbols, has now been passed on.
+    pub(super) until: f64,
+    /// The receiver works in symbols, and needs this only to report in hertz and seconds.
+    pub(super) signal: Signal,
+}
+
+impl<T> Found<T> {
+    pub(super) fn map<U>(self, step: impl FnOnce(T) -> U) -> Found<U> {
+        Found { frame: self.frame.map(step), until: self.until, signal: self.signal }
+    }
 }
 
 macro_rules! name_items {
@@ -92,8 +149,8 @@ name_items! {
     Labels => "labels",
     Symbols => "symbols",
     Samples => "samples",
-    AtRate<Buffer> => "baseband",
-    AtRate<Burst> => "bursts",
-    AtRate<Estimated> => "evidence",
-    Decoded => "frames",
+    Baseband => "baseband",
+    Found<Burst> => "bursts",
+    Found<Estimated> => "evidence",
+    Found<Decoded> => "frames",
 }

@@ -1,9 +1,14 @@
 //! Thin adapters that put the kernels into a graph, and the one table of them.
 
+mod annotator;
+mod ber;
 mod channel;
 mod inbox;
 mod input;
+mod inspector;
 mod items;
+mod pace;
+mod radio;
 mod receive;
 mod sample_sink;
 mod sample_source;
@@ -15,8 +20,9 @@ mod transmit;
 
 use crate::graph::BlockType;
 pub(crate) use input::Input;
+pub(crate) use radio::PROFILES;
 
-pub(crate) static BLOCKS: [BlockType; 13] = [
+pub(crate) static BLOCKS: [BlockType; 17] = [
     BlockType::source::<source_encoder::SourceEncoder>(
         "source_encoder",
         "Reads a file, a picture or speech, and cuts it into packets",
@@ -35,11 +41,11 @@ pub(crate) static BLOCKS: [BlockType; 13] = [
     ),
     BlockType::block::<sample_sink::SampleSink>(
         "sample_sink",
-        "Writes samples to a recording or a pipe",
+        "Writes samples to a recording, a pipe or a radio",
     ),
     BlockType::source::<sample_source::SampleSource>(
         "sample_source",
-        "Reads samples from a recording or a pipe",
+        "Reads samples from a recording, a pipe or a radio",
     ),
     BlockType::block::<channel::Channel>(
         "channel",
@@ -51,7 +57,7 @@ pub(crate) static BLOCKS: [BlockType; 13] = [
     ),
     BlockType::block::<receive::FrontEndBlock>(
         "front_end",
-        "Removes DC, centres the signal, and resamples to two samples a symbol",
+        "Removes DC and I/Q imbalance, centres the signal, and resamples to two samples a symbol",
     ),
     BlockType::block::<receive::SynchroniserBlock>(
         "synchroniser",
@@ -68,5 +74,18 @@ pub(crate) static BLOCKS: [BlockType; 13] = [
     BlockType::block::<source_decoder::SourceDecoder>(
         "source_decoder",
         "Puts files, pictures and speech together, and saves them in a folder",
+    ),
+    BlockType::source::<ber::PatternSource>("pattern_source", "Makes packets of the test pattern"),
+    BlockType::block::<ber::Meter>(
+        "ber_meter",
+        "Counts errors in frames of the test pattern, each second and in total",
+    ),
+    BlockType::block::<annotator::AnnotatorBlock>(
+        "annotator",
+        "Marks each frame in a recording's SigMF metadata",
+    ),
+    BlockType::block::<inspector::Inspector>(
+        "inspector",
+        "Measures samples, and looks for a marola signal at any offset and symbol rate",
     ),
 ];

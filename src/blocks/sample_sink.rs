@@ -1,30 +1,55 @@
 //! The block that writes samples to an endpoint.
 
-use super::{items::Samples, signal::FORMAT};
+use super::items::Samples;
+use super::radio::{self, ANTENNA, BANDWIDTH, GAIN, PPM};
+use super::signal::FORMAT;
 use crate::endpoint::{Endpoint, Format, Writer};
 use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters, event::Event};
 use anyhow::Result;
 
+/// A recording or a radio.
+pub(super) trait Drain: Send {
+    /// False if no more is wanted.
+    fn drain(&mut self, samples: &Samples) -> Result<bool>;
+
+    fn finish(&mut self) -> Result<()>;
+}
+
 pub(super) struct SampleSink {
-    endpoint: Endpoint,
-    format: Format,
-    /// Made when the first samples arrive, so that a refused run replaces no file.
-    writer: Option<Writer>,
+    drain: Box<dyn Drain>,
     context: Context,
 }
 
 impl Build for SampleSink {
-    const PARAMETERS: &'static [Parameter] =
-        &[Parameter::new("to", "A recording, or - for standard output").path(), FORMAT];
+    const PARAMETERS: &'static [Parameter] = &[
+        Parameter::new(
+            "to",
+            "A recording, - for standard output, soapy:ARGUMENTS or radio:PROFILE",
+        )
+        .path(),
+        FORMAT,
+        Parameter::new("freq", "For a radio, and needed: the signal's frequency, in Hz"),
+        Parameter::new(
+            "sample_rate",
+            "For a radio: its own rate, to which the samples are converted",
+        ),
+        Parameter::new(
+            "offset",
+            "For a radio: how far below the signal it is tuned; by default clear of its DC spike",
+        ),
+        Parameter::new("channels", "For a radio: the channels to send on, as in 0,1"),
+        GAIN,
+        ANTENNA,
+        BANDWIDTH,
+        PPM,
+    ];
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
-        let endpoint = Endpoint::parse(&parameters.path("to")?)?;
-        endpoint.files().into_iter().try_for_each(|path| context.claim(path, true))?;
-        if endpoint == Endpoint::Pipe {
-            context.report(Event::UsingStandardOutput);
-        }
-        let format = Writer::format_for(&endpoint, parameters.optional("format", Format::named)?)?;
-        Ok(Self { endpoint, format, writer: None, context: context.clone() })
+        let drain = match Endpoint::parse(&parameters.path("to")?) {
+            Endpoint::Radio(name) => radio::sink(&name, parameters, context)?,
+            endpoint => Recording::plan(endpoint, parameters, context)?,
+        };
+        Ok(Self { drain, context: context.clone() })
     }
 }
 
@@ -32,32 +57,73 @@ impl Block for SampleSink {
     type In = Samples;
     type Out = Nothing;
 
-    fn work(
-        &mut self,
-        Samples { values, signal, frames }: Samples,
-        _: &mut Output<Nothing>,
-    ) -> Result<()> {
-        let writer = match &mut self.writer {
-            Some(writer) => writer,
-            none => none.insert(Writer::create(&self.endpoint, self.format, &signal)?),
-        };
-        if writer.write(&values, &frames)? {
+    fn work(&mut self, samples: Samples, _: &mut Output<Nothing>) -> Result<()> {
+        if self.drain.drain(&samples)? {
             self.context.report(Event::SamplesWritten {
-                count: values.len(),
-                sample_rate: signal.sample_rate,
+                count: samples.len(),
+                sample_rate: samples.signal.sample_rate,
             });
         } else {
-            self.context.stop.request();
+            self.context.stop().request();
         }
         Ok(())
     }
 
     fn finish(&mut self, _: &mut Output<Nothing>) -> Result<()> {
-        if let Some(Writer { name, clipped: clipped @ 1.., .. }) = &self.writer {
-            tracing::warn!(
-                "{clipped} samples were clipped at full scale in {name}; cf32 has no such limit"
-            );
+        self.drain.finish()
+    }
+}
+
+struct Recording {
+    endpoint: Endpoint,
+    format: Format,
+    /// Made when the first samples arrive, so that a refused run replaces no file.
+    writer: Option<Writer>,
+    context: Context,
+}
+
+impl Recording {
+    fn plan(
+        endpoint: Endpoint,
+        parameters: &Parameters,
+        context: &Context,
+    ) -> Result<Box<dyn Drain>> {
+        radio::warn_if_set(parameters);
+        if let Some(key) = ["freq", "sample_rate", "offset", "channels"]
+            .into_iter()
+            .find(|key| parameters.is_given(key))
+        {
+            return Err(parameters.refuse(
+                key,
+                "is for a radio; a recording takes it from the block that makes the samples",
+            ));
         }
-        Ok(())
+        endpoint.files().into_iter().try_for_each(|path| context.claim(path, true))?;
+        if endpoint == Endpoint::Pipe {
+            context.report(Event::UsingStandardOutput);
+        }
+        let format = Writer::format_for(&endpoint, parameters.optional("format", Format::named)?)?;
+        Ok(Box::new(Self { endpoint, format, writer: None, context: context.clone() }))
+    }
+}
+
+impl Drain for Recording {
+    fn drain(&mut self, Samples { values, signal, gap, frames }: &Samples) -> Result<bool> {
+        let writer = match &mut self.writer {
+            Some(writer) => writer,
+            none => none.insert(
+                self.context
+                    .outside(None, |_| Writer::create(&self.endpoint, self.format, signal))?,
+            ),
+        };
+        // A file on a slow disk is never given up; a pipe that nobody reads is.
+        match writer.may_block() {
+            true => self.context.outside(None, |_| writer.write(values, signal, *gap, frames)),
+            false => writer.write(values, signal, *gap, frames),
+        }
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.writer.as_mut().map_or(Ok(()), Writer::finish)
     }
 }

@@ -1,8 +1,10 @@
 //! The block that turns a file, a picture or speech into packets.
 
 use super::{input::Input, items::Packet};
+use crate::formats::text::short;
 use crate::graph::event::{Event, ItemKind};
 use crate::graph::{Build, Context, Flow, Output, Parameter, Parameters, Source};
+use crate::media::picture::{DEFAULT_MAX_PIXELS, MAX_PIXELS, Size};
 use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::{Outgoing, file::FileSender, vq};
 use crate::modem::header::{MAX_PAYLOAD_BYTES, SEQUENCES, Tag};
@@ -24,6 +26,10 @@ impl Build for SourceEncoder {
         Parameter::new(
             "bpp",
             "For a picture: bits a pixel, at most; by default 0.5 for grey and 0.75 for colour",
+        ),
+        Parameter::new(
+            "max_pixels",
+            "For a picture: scale it down to this many pixels; by default 2048 x 2048",
         ),
         Parameter::new("bitrate", "For speech: bits a second, at most").or("14k"),
         Parameter::new("repair", "For a file: repair packets, in per cent").or("10"),
@@ -47,20 +53,22 @@ impl Build for SourceEncoder {
         let bpp = parameters.optional_number("bpp", "", 0.0..=64.0)?;
         let bit_rate = parameters.number("bitrate", "bit/s", 0.0..=1e7)?;
 
+        let max_pixels = max_pixels(parameters)?;
+
         context.claim(&path, false)?;
-        let input = Input::open(&path, &context.stop)?;
+        let input = Input::open(&path, context.stop())?;
         let (kind, label) = (stated.map_or_else(|| input.kind(), Ok)?, input.label.clone());
         let idle: &[_] = match kind {
-            ItemKind::File => &["codec", "bpp", "bitrate"],
+            ItemKind::File => &["codec", "bpp", "max_pixels", "bitrate"],
             ItemKind::Picture => &["repair", "bitrate"],
-            ItemKind::Speech => &["repair", "bpp"],
+            ItemKind::Speech => &["repair", "bpp", "max_pixels"],
         };
         for key in idle.iter().filter(|key| parameters.is_given(key)) {
             tracing::warn!(
                 "{}",
                 parameters.refuse(
                     key,
-                    format!("has no effect on a {}", kind.name()).replace("a speech", "speech")
+                    format!("has no effect on {label}, which goes as {}", kind.name())
                 )
             );
         }
@@ -69,15 +77,27 @@ impl Build for SourceEncoder {
             let best =
                 Codebook::built_in(purpose).filter(|book| cost(book) <= budget * 1.01).last();
             best.ok_or_else(|| {
-                parameters.refuse(key, format!("vq needs at least {least:.2} for {label}"))
+                parameters.refuse(
+                    key,
+                    format!(
+                        "vq needs at least {} for {label}",
+                        short((least * 100.0).round() / 100.0)
+                    ),
+                )
             })
         };
         let item: Result<Box<dyn Outgoing>> = match kind {
-            ItemKind::File => {
+            ItemKind::File => context.stop().race(move || {
                 FileSender::new(input.file, &input.name, packet_bytes, repair).map(boxed)
-            }
+            }),
             ItemKind::Picture => {
-                let picture = input.picture()?;
+                let (picture, original) = input.picture(max_pixels, context.stop())?;
+                if let Some((width, height)) = original {
+                    let Size { width: new_width, height: new_height, .. } = picture.size;
+                    tracing::info!(
+                        "{label} is {width} x {height}, and is sent at {new_width} x {new_height}; --max-pixels changes that"
+                    );
+                }
                 let colour = picture.size.colour;
                 let budget = bpp.unwrap_or(if colour { 0.75 } else { 0.5 });
                 let book = within("bpp", Purpose::Picture, budget, &|book| {
@@ -87,7 +107,12 @@ impl Build for SourceEncoder {
             }
             ItemKind::Speech => {
                 let book = within("bitrate", Purpose::Speech, bit_rate, &vq::speech::bit_rate)?;
-                vq::speech::encode(&input.speech(vq::speech::RATE)?, book, packet_bytes).map(boxed)
+                vq::speech::encode(
+                    &input.speech(vq::speech::RATE, context.stop())?,
+                    book,
+                    packet_bytes,
+                )
+                .map(boxed)
             }
         };
         let item = item.with_context(|| format!("cannot send {label}"))?;
@@ -95,6 +120,11 @@ impl Build for SourceEncoder {
         context.report(Event::Sending { frames: Some(packets_per_pass * repeat) });
         Ok(Self { item, label, packets_per_pass, total: packets_per_pass * repeat, sent: 0 })
     }
+}
+
+pub(super) fn max_pixels(parameters: &Parameters) -> Result<usize> {
+    let stated = parameters.optional_number("max_pixels", "", 1.0..=MAX_PIXELS as f64)?;
+    Ok(stated.map_or(DEFAULT_MAX_PIXELS, |pixels| pixels as usize))
 }
 
 fn boxed(item: impl Outgoing + 'static) -> Box<dyn Outgoing> {

@@ -13,7 +13,7 @@ pub(super) struct Throttle {
 
 impl Build for Throttle {
     fn build(_: &Parameters, context: &Context) -> Result<Self> {
-        Ok(Self { started: None, passed: 0, stop: context.stop.clone() })
+        Ok(Self { started: None, passed: 0, stop: context.stop().clone() })
     }
 }
 
@@ -22,14 +22,10 @@ impl Block for Throttle {
     type Out = Samples;
 
     fn work(&mut self, samples: Samples, output: &mut Output<Samples>) -> Result<()> {
-        self.passed += samples.values.len() as u64;
+        self.passed += samples.len() as u64;
         let started = *self.started.get_or_insert_with(Instant::now);
         let due = Duration::from_secs_f64(self.passed as f64 / samples.signal.sample_rate);
-        while let Some(wait) =
-            due.checked_sub(started.elapsed()).filter(|_| !self.stop.is_requested())
-        {
-            std::thread::sleep(wait.min(Duration::from_millis(50)));
-        }
+        self.stop.sleep_until(started + due);
         output.send(samples);
         Ok(())
     }

@@ -1,25 +1,77 @@
 //! The transmitter's blocks: packets to labels to symbols to samples.
 
 use super::items::{Buffer, Labels, Packet, Samples, Symbols};
-use super::signal::{FREQ, OFFSET, SAMPLE_RATE, SYMBOL_RATE, signal};
+use super::signal::{self, FREQ, OFFSET, RATES, SYMBOL_RATE};
 use crate::dsp::C32;
 use crate::endpoint::{Facts, Signal};
+use crate::formats::text::quantity;
 use crate::graph::{Block, Build, Context, Output, Parameter, Parameters, event::Event};
-use crate::modem::{frame, header::Header, shaper::Shaper};
+use crate::media::{Content, station};
+use crate::modem::header::{Header, SEQUENCES, Tag};
+use crate::modem::{frame, shaper::Shaper};
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use anyhow::Result;
+use std::ops::Range;
+
+/// A callsign is sent first, last, and this many symbols apart: about a second at the usual rate.
+const CALLSIGN_INTERVAL: usize = 1 << 18;
+const CALLSIGN_MODE: &str = "qpsk-1/5";
 
 pub(super) struct ChannelEncoder {
     mode: &'static Mode,
     encoder: frame::Encoder,
+    callsign: Option<Vec<u8>>,
+    /// That of the next callsign frame, once anything has been sent.
+    callsign_tag: Option<Tag>,
+    symbols_since_callsign: usize,
+    context: Context,
 }
 
 impl Build for ChannelEncoder {
-    const PARAMETERS: &'static [Parameter] =
-        &[Parameter::new("mode", "One of `marola modes`").or(DEFAULT_MODE)];
+    const PARAMETERS: &'static [Parameter] = &[
+        Parameter::new("mode", "One of `marola modes`").or(DEFAULT_MODE),
+        Parameter::new(
+            "callsign",
+            "Sent as plain text at the start, at the end, and now and then between",
+        ),
+    ];
 
-    fn build(parameters: &Parameters, _: &Context) -> Result<Self> {
-        Ok(Self { mode: parameters.get("mode", Mode::named)?, encoder: frame::Encoder::default() })
+    fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
+        Ok(Self {
+            mode: parameters.get("mode", Mode::named)?,
+            encoder: frame::Encoder::default(),
+            callsign: parameters.optional("callsign", station::encode)?,
+            callsign_tag: None,
+            symbols_since_callsign: CALLSIGN_INTERVAL,
+            context: context.clone(),
+        })
+    }
+}
+
+impl ChannelEncoder {
+    fn send(
+        &mut self,
+        mode: &'static Mode,
+        tag: Tag,
+        payload: &[u8],
+        output: &mut Output<Labels>,
+    ) -> Result<()> {
+        let (header, mut labels) = (Header::new(mode, payload.len(), tag)?, Vec::new());
+        self.encoder.encode(&header, payload, &mut labels);
+        self.symbols_since_callsign =
+            self.symbols_since_callsign.saturating_add(header.layout.frame_symbols());
+        output.send(Labels { header, labels });
+        Ok(())
+    }
+
+    fn identify(&mut self, last: bool, output: &mut Output<Labels>) -> Result<()> {
+        let (Some(callsign), Some(tag)) = (self.callsign.clone(), self.callsign_tag) else {
+            return Ok(());
+        };
+        self.callsign_tag = Some(Tag { sequence: (tag.sequence + 1) % SEQUENCES, ..tag });
+        self.symbols_since_callsign = 0;
+        self.context.report(Event::Sending { frames: Some(1) });
+        self.send(Mode::named(CALLSIGN_MODE)?, Tag { last, ..tag }, &callsign, output)
     }
 }
 
@@ -28,19 +80,27 @@ impl Block for ChannelEncoder {
     type Out = Labels;
 
     fn work(&mut self, packet: Packet, output: &mut Output<Labels>) -> Result<()> {
-        let (header, mut labels) =
-            (Header::new(self.mode, packet.bytes.len(), packet.tag)?, Vec::new());
-        self.encoder.encode(&header, &packet.bytes, &mut labels);
-        output.send(Labels { header, labels });
-        Ok(())
+        self.callsign_tag.get_or_insert(Tag {
+            content: Content::Station as u8,
+            stream: packet.tag.stream,
+            ..Tag::default()
+        });
+        if self.symbols_since_callsign >= CALLSIGN_INTERVAL {
+            self.identify(false, output)?;
+        }
+        self.send(self.mode, packet.tag, &packet.bytes, output)
+    }
+
+    fn finish(&mut self, output: &mut Output<Labels>) -> Result<()> {
+        self.identify(true, output)
     }
 }
 
-pub(super) struct Mapper(Context);
+pub(super) struct Mapper;
 
 impl Build for Mapper {
-    fn build(_: &Parameters, context: &Context) -> Result<Self> {
-        Ok(Self(context.clone()))
+    fn build(_: &Parameters, _: &Context) -> Result<Self> {
+        Ok(Self)
     }
 }
 
@@ -53,13 +113,9 @@ impl Block for Mapper {
         Labels { header, labels }: Labels,
         output: &mut Output<Symbols>,
     ) -> Result<()> {
-        let mut symbols = Buffer::empty();
-        frame::map(&header, &labels, &mut symbols);
-        self.0.report(Event::FrameSent {
-            payload_bytes: header.payload_bytes,
-            symbols: symbols.len(),
-        });
-        output.send(Symbols(symbols));
+        let mut values = Buffer::empty();
+        frame::map(&header, &labels, &mut values);
+        output.send(Symbols { values, payload_bytes: header.payload_bytes });
         Ok(())
     }
 }
@@ -72,10 +128,24 @@ pub(super) struct PulseShaper {
 }
 
 impl Build for PulseShaper {
-    const PARAMETERS: &'static [Parameter] = &[SYMBOL_RATE, SAMPLE_RATE.or("1M"), OFFSET, FREQ];
+    const PARAMETERS: &'static [Parameter] = &[
+        SYMBOL_RATE,
+        Parameter::new("sample_rate", "Samples a second, from twice the symbol rate; auto is just that, for a radio to resample").or("1M"),
+        OFFSET,
+        FREQ,
+    ];
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
-        let signal = signal(parameters, &Facts::default(), "cannot transmit")?;
+        let rate = parameters.get("sample_rate", |text| {
+            (text != "auto").then(|| quantity(text, "Hz", RATES)).transpose()
+        })?;
+        let signal = signal::at_rate(parameters, &Facts::default(), 0.0)?;
+        let signal = Signal {
+            sample_rate: rate.unwrap_or(2.0 * signal.symbol_rate),
+            symbol_rate_is_known: true,
+            ..signal
+        };
+        signal::check(&signal)?;
         let shaper =
             Shaper::new(signal.samples_per_symbol(), signal.offset_hz / signal.sample_rate);
         Ok(Self { shaper, signal, started: false, context: context.clone() })
@@ -83,14 +153,20 @@ impl Build for PulseShaper {
 }
 
 impl PulseShaper {
-    /// Sends pieces of bounded size, however many samples a symbol has.
+    /// Sends pieces of bounded size, however many samples a symbol has. After a stop it goes on for
+    /// only a few, which at ordinary rates completes the frame. Says whether all were sent.
     fn shape(
         &mut self,
         symbols: &[C32],
-        mut frame: Option<std::ops::Range<u64>>,
+        mut frame: Option<Range<u64>>,
         output: &mut Output<Samples>,
-    ) {
-        for piece in symbols.chunks((32_768.0 / self.signal.samples_per_symbol()) as usize) {
+    ) -> bool {
+        let mut pieces_after_stop = 0;
+        symbols.chunks((32_768.0 / self.signal.samples_per_symbol()) as usize).all(|piece| {
+            pieces_after_stop += usize::from(self.context.stop().is_requested());
+            if pieces_after_stop > 32 || output.is_abandoned() {
+                return false;
+            }
             let mut values = Buffer::empty();
             self.shaper.process(piece, &mut values);
             self.context.report(Event::SamplesShaped {
@@ -98,14 +174,11 @@ impl PulseShaper {
                 sample_rate: self.signal.sample_rate,
             });
             output.send(Samples {
-                values,
-                signal: self.signal,
                 frames: frame.take().into_iter().collect(),
+                ..Samples::new(values, self.signal)
             });
-            if output.is_abandoned() {
-                break;
-            }
-        }
+            true
+        })
     }
 }
 
@@ -113,13 +186,21 @@ impl Block for PulseShaper {
     type In = Symbols;
     type Out = Samples;
 
-    fn work(&mut self, Symbols(symbols): Symbols, output: &mut Output<Samples>) -> Result<()> {
-        self.started = true;
-        self.shape(
-            &symbols,
-            Some(self.shaper.sample_at(0)..self.shaper.sample_at(symbols.len())),
-            output,
-        );
+    fn work(
+        &mut self,
+        Symbols { values, payload_bytes }: Symbols,
+        output: &mut Output<Samples>,
+    ) -> Result<()> {
+        if !self.context.stop().is_requested() {
+            self.started = true;
+            if self.shape(
+                &values,
+                Some(self.shaper.sample_at(0)..self.shaper.sample_at(values.len())),
+                output,
+            ) {
+                self.context.report(Event::FrameSent { payload_bytes, symbols: values.len() });
+            }
+        }
         Ok(())
     }
 

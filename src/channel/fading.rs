@@ -57,6 +57,13 @@ impl Gains {
         }
     }
 
+    pub(super) fn set_doppler(&mut self, per_sample: f64, random: Random) {
+        match self {
+            Self::Jakes(jakes) => jakes.set_doppler(per_sample),
+            _ => *self = Self::Jakes(Box::new(Jakes::new(per_sample, 0.0, random))),
+        }
+    }
+
     pub(super) fn mark_frame(&mut self, sample: u64) {
         if let Self::Steps(Steps { clock: None, marks, .. }) = self {
             marks.push_back(sample);
@@ -78,6 +85,8 @@ impl Gains {
 /// The sum is computed at knots and interpolated by cubics, which is good to about 65 dB.
 pub(super) struct Jakes {
     rays: [C64; Self::RAYS],
+    /// Each ray's share of the greatest Doppler shift, and its turn from knot to knot.
+    shifts: [f64; Self::RAYS],
     turns: [C64; Self::RAYS],
     steady: C64,
     knots: [C32; 4],
@@ -90,18 +99,22 @@ impl Jakes {
     const KNOTS_PER_CYCLE: f64 = 16.0;
 
     fn new(doppler_per_sample: f64, steady_share: f64, mut random: Random) -> Self {
-        let knot_spacing =
-            ((1.0 / (Self::KNOTS_PER_CYCLE * doppler_per_sample)) as usize).clamp(1, 1 << 16);
         let amplitude = ((1.0 - steady_share) / Self::RAYS as f64).sqrt();
-        let turns = std::array::from_fn(|ray| {
-            let angle = PI * (ray as f64 + random.random_range(0.25..0.75)) / Self::RAYS as f64;
-            phasor(doppler_per_sample * angle.cos() * knot_spacing as f64)
+        let shifts = std::array::from_fn(|ray| {
+            (PI * (ray as f64 + random.random_range(0.25..0.75)) / Self::RAYS as f64).cos()
         });
         let rays = std::array::from_fn(|_| amplitude * phasor(random.random()));
-        let steady = C64::from(steady_share.sqrt());
-        let mut jakes = Self { rays, turns, steady, knots: [C32::ZERO; 4], knot_spacing, done: 0 };
+        let (steady, knots) = (C64::from(steady_share.sqrt()), [C32::ZERO; 4]);
+        let mut jakes = Self { rays, shifts, turns: rays, steady, knots, knot_spacing: 1, done: 0 };
+        jakes.set_doppler(doppler_per_sample);
         (0..4).for_each(|_| jakes.next_knot());
         jakes
+    }
+
+    fn set_doppler(&mut self, per_sample: f64) {
+        let spacing = ((1.0 / (Self::KNOTS_PER_CYCLE * per_sample)) as usize).clamp(1, 1 << 16);
+        self.turns = self.shifts.map(|shift| phasor(per_sample * shift * spacing as f64));
+        (self.done, self.knot_spacing) = (self.done * spacing / self.knot_spacing, spacing);
     }
 
     #[inline(always)]

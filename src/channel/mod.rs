@@ -99,6 +99,9 @@ struct Ray {
 pub(crate) struct Simulator {
     rays: Vec<Ray>,
     oscillator: Option<Oscillator>,
+    /// The noise power at an Es/N0 of 0 dB.
+    noise_reference: f64,
+    samples_per_symbol: f64,
     noise_deviation: f32,
     random: Random,
     /// Input samples for each output sample.
@@ -134,19 +137,32 @@ impl Simulator {
                 ready: Vec::new(),
             }
         };
-        let noise_power =
-            settings.esn0_db.map_or(0.0, |db| received_power * per_symbol / from_db(db));
+        let noise_reference = received_power * per_symbol;
         let longest = settings.paths.iter().map(|path| path.delay_symbols).fold(0.0, f64::max);
         Self {
             rays: settings.paths.iter().map(ray).collect(),
             oscillator: (settings.cfo_per_symbol != 0.0 || settings.phase_turns != 0.0).then(
                 || Oscillator::new(settings.cfo_per_symbol / per_symbol, settings.phase_turns),
             ),
-            noise_deviation: (noise_power / 2.0).sqrt() as f32,
+            noise_reference,
+            samples_per_symbol: per_symbol,
+            noise_deviation: settings.esn0_db.map_or(0.0, |db| deviation(noise_reference, db)),
             random,
             step,
             delay_samples,
             longest_echo: (longest * per_symbol).ceil() as usize,
+        }
+    }
+
+    pub(crate) fn set_esn0(&mut self, esn0_db: f64) {
+        self.noise_deviation = deviation(self.noise_reference, esn0_db);
+    }
+
+    /// Jakes fading carries on from where it was, at the new speed; any other becomes Rayleigh.
+    pub(crate) fn set_doppler(&mut self, doppler_per_symbol: f64) {
+        for ray in &mut self.rays {
+            let random = Random::seed_from_u64(self.random.random());
+            ray.gains.set_doppler(doppler_per_symbol / self.samples_per_symbol, random);
         }
     }
 
@@ -197,6 +213,10 @@ impl Simulator {
                 .for_each(|sample| *sample += gaussian(&mut self.random) * self.noise_deviation);
         }
     }
+}
+
+fn deviation(noise_reference: f64, esn0_db: f64) -> f32 {
+    (noise_reference / from_db(esn0_db) / 2.0).sqrt() as f32
 }
 
 /// A circular Gaussian value with unit variance in each part.

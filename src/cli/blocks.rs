@@ -4,9 +4,9 @@ use super::Runner;
 use crate::blocks::BLOCKS;
 use crate::graph::{Item, Nothing};
 use serde_json::json;
-use std::{fmt::Write, process::ExitCode};
+use std::fmt::Write;
 
-pub(super) fn run(runner: Runner) -> anyhow::Result<ExitCode> {
+pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
     let (mut text, mut blocks) = (String::new(), Vec::new());
     for block in &BLOCKS {
         writeln!(

@@ -1,33 +1,80 @@
 //! The transmitter and the receiver, as the commands add them to their flowgraphs.
 
-use super::flags::{ModeFlag, Settings, SignalFlags, SourceFlags, setting};
+use super::flags::{CallsignFlag, EndpointFlags, ModeFlag, Settings, setting};
+use crate::endpoint::Endpoint;
 use crate::graph::Flowgraph;
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use anyhow::{Context, Result};
 use std::path::Path;
 
-/// Returns the name of the block that gives the samples.
-pub(super) fn transmitter(
-    graph: &mut Flowgraph,
-    input: &Path,
-    source: &SourceFlags,
-    mode: &ModeFlag,
-    signal: &SignalFlags,
-) -> Result<&'static str> {
-    let mode = Mode::named(mode.mode.as_deref().unwrap_or(DEFAULT_MODE)).context("--mode")?;
-    let packets =
-        vec![setting("input", input), setting("packet_bytes", mode.frame_bytes.to_string())];
-    graph.add(None, "source", "source_encoder", [packets, source.settings()].concat());
-    graph.add(Some("source"), "encoder", "channel_encoder", vec![setting("mode", mode.name)]);
-    graph.add(Some("encoder"), "mapper", "mapper", Vec::new());
-    graph.add(Some("mapper"), "shaper", "pulse_shaper", signal.settings());
-    Ok("shaper")
+// How packets become frames.
+#[derive(clap::Args, Default)]
+pub(super) struct FrameFlags {
+    #[command(flatten)]
+    mode: ModeFlag,
+    #[command(flatten)]
+    callsign: CallsignFlag,
 }
 
-pub(super) fn receiver(graph: &mut Flowgraph, after: &str, saving: Settings) {
+impl FrameFlags {
+    pub(super) fn mode(&self) -> Result<&'static Mode> {
+        Mode::named(self.mode.mode.as_deref().unwrap_or(DEFAULT_MODE)).context("--mode")
+    }
+}
+
+/// A type of block, and its settings.
+pub(super) type End = (&'static str, Settings);
+
+/// Starts a graph that makes samples from the packets of `source`. Its last block is `shaper`.
+pub(super) fn transmitter(
+    (source, mut packets): End,
+    frames: &FrameFlags,
+    shaper: Settings,
+) -> Result<Flowgraph> {
+    let (mut graph, mode) = (Flowgraph::default(), frames.mode()?);
+    packets.push(setting("packet_bytes", mode.frame_bytes.to_string()));
+    graph.add(None, "source", source, packets);
+    graph.add(
+        Some("source"),
+        "encoder",
+        "channel_encoder",
+        [vec![setting("mode", mode.name)], frames.callsign.settings()].concat(),
+    );
+    graph.add(Some("encoder"), "mapper", "mapper", Vec::new());
+    graph.add(Some("mapper"), "shaper", "pulse_shaper", shaper);
+    Ok(graph)
+}
+
+/// A whole transmitter. A radio chooses its own rate and offset, so it takes those flags itself.
+pub(super) fn sender(
+    source: End,
+    frames: &FrameFlags,
+    to: &Path,
+    flags: &EndpointFlags,
+) -> Result<Flowgraph> {
+    let mut shaper = flags.signal.settings();
+    let mut sink =
+        [vec![setting("to", to)], flags.format.settings(), flags.radio.settings()].concat();
+    if Endpoint::parse(to).is_radio() {
+        sink.extend(shaper.extract_if(.., |(key, _)| key != "symbol_rate"));
+        shaper.push(setting("sample_rate", "auto"));
+    }
+    let mut graph = transmitter(source, frames, shaper)?;
+    graph.add(Some("shaper"), "sink", "sample_sink", sink);
+    Ok(graph)
+}
+
+pub(super) fn receiver(graph: &mut Flowgraph, after: &str, (sink, settings): End) {
     graph.add(Some(after), "front_end", "front_end", Vec::new());
     graph.add(Some("front_end"), "synchroniser", "synchroniser", Vec::new());
     graph.add(Some("synchroniser"), "estimator", "channel_estimator", Vec::new());
     graph.add(Some("estimator"), "decoder", "iterative_decoder", Vec::new());
-    graph.add(Some("decoder"), "sink", "source_decoder", saving);
+    graph.add(Some("decoder"), "sink", sink, settings);
+}
+
+/// A graph that so far only reads samples, in the block `source`.
+pub(super) fn reader(source: Settings) -> Flowgraph {
+    let mut graph = Flowgraph::default();
+    graph.add(None, "source", "sample_source", source);
+    graph
 }

@@ -3,7 +3,7 @@
 use super::{Runner, flags::ChannelFlags, loopback};
 use crate::monitor::say;
 use anyhow::{Context, Result};
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 const SAMPLES: [(&str, &[u8]); 2] = [
     ("astronaut.png", include_bytes!("../../assets/astronaut.png")),
@@ -19,7 +19,7 @@ pub(super) struct Args {
     out: PathBuf,
 }
 
-pub(super) fn run(args: Args, mut runner: Runner) -> Result<ExitCode> {
+pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     say(
         "Sending a picture and speech through simulated Rayleigh fading: Es/N0 8 dB, Doppler 500 Hz,\n\
@@ -32,8 +32,13 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<ExitCode> {
         let [channel, snr, doppler, cfo, clock_ppm] =
             ["rayleigh", "8", "500Hz", "20k", "80"].map(|text| Some(text.to_owned()));
         let channel = ChannelFlags { channel, snr, doppler, cfo, clock_ppm, ..Default::default() };
-        let link = loopback::Args { input, out: args.out.clone(), channel, ..Default::default() };
-        runner.execute(&loopback::flowgraph(link)?)?;
+        let link = loopback::Link { channel, ..Default::default() };
+        runner.execute(&loopback::flowgraph(&loopback::Args {
+            input,
+            out: args.out.clone(),
+            link,
+            ..Default::default()
+        })?)?;
     }
     runner.conclude()
 }

@@ -1,9 +1,10 @@
 //! Flags that several commands share. Each is handed unread to the block that it sets.
 
+use crate::endpoint::Endpoint;
+pub(super) use crate::graph::Settings;
 use crate::graph::Value;
 use std::ffi::OsString;
-
-pub(super) type Settings = Vec<(String, Value)>;
+use std::path::Path;
 
 /// A block's setting that comes from the flag of the same name.
 pub(super) fn setting(key: &str, text: impl Into<OsString>) -> (String, Value) {
@@ -39,6 +40,8 @@ flags!(SourceFlags, "What is sent", {
     codec: "NAME",
     /// For a picture: bits a pixel, at most [default: 0.5 grey, 0.75 colour]
     bpp: "BITS",
+    /// For a picture: scale it down to this many pixels, up to 16.7M [default: 4.2M]
+    max_pixels: "N",
     /// For speech: bits a second, at most [default: 14k]
     bitrate: "RATE",
     /// For a file: repair frames to add [default: 10]
@@ -52,21 +55,120 @@ flags!(ModeFlag, "What is sent", {
     mode: "MODE",
 });
 
+flags!(CallsignFlag, "What is sent", {
+    /// Sent as plain text at the start, at the end, and about every second
+    callsign: "TEXT",
+});
+
 flags!(SignalFlags, "Signal", {
     /// [default: as the recording says, or 250k]
     symbol_rate: "RATE",
     /// At least twice the symbol rate [default: as the recording says; 1M when transmitting]
     sample_rate: "RATE",
-    /// Where the signal lies in the band [default: as the recording says, or 0]
+    /// Where the signal lies in the band [default: as the recording says, or 0; on a radio, clear of DC]
     offset: "HZ",
-    /// The signal's radio frequency
+    /// The signal's radio frequency; a radio needs it
     freq: "HZ",
 });
 
 flags!(FormatFlag, "Signal", {
-    /// cf32, cs16, cs8 or cu8 [default: as the endpoint says, or cf32]
+    /// cf32, cs16, cs8, cu8 or a complex SigMF datatype [default: as the endpoint says]
     format: "FORMAT",
 });
+
+flags!(RadioFlags, "Radio", {
+    /// In dB, or NAME=DB,... or auto [default: lowest to transmit; as the profile says to receive]
+    gain: "GAIN",
+    /// The port, as `marola devices` names it
+    antenna: "NAME",
+    /// The analogue filter [default: the sample rate]
+    bandwidth: "HZ",
+    /// How fast the radio's crystal runs
+    ppm: "PPM",
+    /// Channels of the radio or recording, from 0, as in 0,1
+    channels: "LIST",
+});
+
+flags!(ReadFlags, "Signal", {
+    /// Stop after this many seconds of samples
+    duration: "SECONDS",
+    /// Which one, in a SigMF archive of several
+    recording: "NAME",
+});
+
+// The flags that describe an endpoint. A doc comment here would become a command's summary.
+#[derive(clap::Args, Default)]
+pub(super) struct EndpointFlags {
+    #[command(flatten)]
+    pub(super) signal: SignalFlags,
+    #[command(flatten)]
+    pub(super) format: FormatFlag,
+    #[command(flatten)]
+    pub(super) radio: RadioFlags,
+}
+
+impl EndpointFlags {
+    pub(super) fn source(&self, from: &Path, read: &ReadFlags) -> Settings {
+        [
+            vec![setting("from", from)],
+            self.signal.settings(),
+            self.format.settings(),
+            self.radio.settings(),
+            read.settings(),
+        ]
+        .concat()
+    }
+
+    /// Shares the flags out between the two ends of a copy.
+    ///
+    /// `--format` goes to the input only if that cannot say its own. A transmitting radio takes the
+    /// radio's flags and `--freq`; the rest describe the input.
+    pub(super) fn source_and_sink(
+        &self,
+        from: &Path,
+        to: &Path,
+        read: &ReadFlags,
+    ) -> anyhow::Result<[Settings; 2]> {
+        let (input, output) = (Endpoint::parse(from), Endpoint::parse(to));
+        anyhow::ensure!(
+            !(input.is_radio() && output.is_radio()),
+            "two radios need settings of their own; join them in a flowgraph"
+        );
+        let (mut source, mut sink) = (self.source(from, read), vec![setting("to", to)]);
+        let input_is_mute = !input.describes_itself() && input.named_format().is_none();
+        if !input_is_mute {
+            sink.extend(source.extract_if(.., |(key, _)| key == "format"));
+        } else if output == Endpoint::Pipe
+            || !output.describes_itself()
+                && output.named_format().is_none()
+                && !matches!(output, Endpoint::Sigmf { .. })
+        {
+            sink.extend(self.format.settings());
+        }
+        if output.is_radio() {
+            sink.extend(source.extract_if(.., |(key, _)| {
+                ["freq", "gain", "antenna", "bandwidth", "ppm", "channels"].contains(&key.as_str())
+            }));
+        }
+        Ok([source, sink])
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = None::<&str>)]
+pub(super) struct PrintFlag {
+    /// Print the graph as a flowgraph file instead of running it
+    #[arg(long)]
+    pub(super) print_flowgraph: bool,
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = None::<&str>)]
+pub(super) struct WebFlag {
+    /// Serve a live view at HOST:PORT, or at a port on this machine only
+    #[arg(long, value_name = "ADDR", num_args = 0..=1, default_missing_value = "127.0.0.1:7373")]
+    pub(super) web: Option<String>,
+}
 
 flags!(ChannelFlags, "Channel", {
     /// awgn, rayleigh, rice, iid (a new gain each symbol) or block (each frame) [default: awgn]

@@ -1,10 +1,13 @@
 //! `marola loopback`
 
-use super::flags::{ChannelFlags, FormatFlag, ModeFlag, SignalFlags, SourceFlags, setting};
-use super::{Runner, chains};
+use super::Runner;
+use super::chains::{self, End, FrameFlags};
+use super::flags::{
+    ChannelFlags, FormatFlag, PrintFlag, SignalFlags, SourceFlags, WebFlag, setting,
+};
 use crate::graph::Flowgraph;
 use anyhow::Result;
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 /// Send through the simulator and receive, in one graph
 #[derive(clap::Args, Default)]
@@ -17,19 +20,27 @@ pub(super) struct Args {
     /// The folder to save in
     #[arg(long, value_name = "DIR", default_value = "received")]
     pub(super) out: PathBuf,
+    #[command(flatten)]
+    pub(super) link: Link,
+    #[command(flatten)]
+    pub(super) source: SourceFlags,
+}
+
+// All that lies between the packets of a loopback and its frames.
+#[derive(clap::Args, Default)]
+pub(super) struct Link {
     /// Also record what the receiver hears
     #[arg(long, value_name = "PATH")]
     pub(super) record: Option<PathBuf>,
-    /// Run at the sample rate, not as fast as possible
+    /// Run at the sample rate, not as fast as possible; --web implies it
     #[arg(long)]
     pub(super) realtime: bool,
-    /// Print the graph as a flowgraph file instead of running it
-    #[arg(long)]
-    pub(super) print_flowgraph: bool,
     #[command(flatten)]
-    pub(super) mode: ModeFlag,
+    pub(super) web: WebFlag,
     #[command(flatten)]
-    pub(super) source: SourceFlags,
+    pub(super) print: PrintFlag,
+    #[command(flatten)]
+    pub(super) framing: FrameFlags,
     #[command(flatten)]
     pub(super) signal: SignalFlags,
     #[command(flatten)]
@@ -38,39 +49,53 @@ pub(super) struct Args {
     pub(super) channel: ChannelFlags,
 }
 
-pub(super) fn flowgraph(mut args: Args) -> Result<Flowgraph> {
-    let mut graph = Flowgraph::default();
-    let sent =
-        chains::transmitter(&mut graph, &args.input, &args.source, &args.mode, &args.signal)?;
-    args.channel.delay.get_or_insert("random".into());
-    args.channel.phase.get_or_insert("random".into());
-    graph.add(
-        Some(sent),
-        "channel",
-        "channel",
-        [args.channel.settings(), args.mode.settings()].concat(),
-    );
-    let mut heard = "channel";
-    if args.realtime {
-        graph.add(Some(heard), "throttle", "throttle", Vec::new());
-        heard = "throttle";
+impl Link {
+    pub(super) fn is_paced(&self) -> bool {
+        self.realtime || self.web.web.is_some()
     }
-    let mut saving = vec![setting("out", args.out)];
-    // A pipe cannot be read a second time for the comparison.
-    saving.extend(args.input.is_file().then(|| setting("original", args.input)));
-    chains::receiver(&mut graph, heard, saving);
-    if let Some(path) = args.record {
-        graph.add(
-            Some(heard),
-            "record",
-            "sample_sink",
-            [vec![setting("to", path)], args.format.settings()].concat(),
-        );
+
+    pub(super) fn flowgraph(&self, source: End, sink: End) -> Result<Flowgraph> {
+        let mut graph = chains::transmitter(source, &self.framing, self.signal.settings())?;
+        let mut channel = self.channel.settings();
+        let unset = [("delay", &self.channel.delay), ("phase", &self.channel.phase)]
+            .into_iter()
+            .filter(|(_, flag)| flag.is_none());
+        channel.extend(unset.map(|(key, _)| setting(key, "random")));
+        channel.push(setting("mode", self.framing.mode()?.name));
+        graph.add(Some("shaper"), "channel", "channel", channel);
+        let heard = if self.is_paced() { "throttle" } else { "channel" };
+        if self.is_paced() {
+            graph.add(Some("channel"), "throttle", "throttle", Vec::new());
+        }
+        chains::receiver(&mut graph, heard, sink);
+        if let Some(path) = &self.record {
+            anyhow::ensure!(
+                !crate::endpoint::Endpoint::parse(path).is_radio(),
+                "--record takes a recording, not a radio"
+            );
+            graph.add(
+                Some(heard),
+                "record",
+                "sample_sink",
+                [vec![setting("to", path)], self.format.settings()].concat(),
+            );
+        }
+        Ok(graph)
     }
-    Ok(graph)
 }
 
-pub(super) fn run(args: Args, runner: Runner) -> Result<ExitCode> {
-    let only_print = args.print_flowgraph;
-    runner.run(&flowgraph(args)?, only_print)
+pub(super) fn flowgraph(args: &Args) -> Result<Flowgraph> {
+    let mut saving = vec![setting("out", &args.out)];
+    // A pipe cannot be read a second time for the comparison.
+    if args.input.is_file() {
+        saving.push(setting("original", &args.input));
+        saving.extend(args.source.max_pixels.iter().map(|pixels| setting("max_pixels", pixels)));
+    }
+    let source = [vec![setting("input", &args.input)], args.source.settings()].concat();
+    args.link.flowgraph(("source_encoder", source), ("source_decoder", saving))
+}
+
+pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
+    let graph = flowgraph(&args)?;
+    runner.serving(args.link.web).run(&graph, args.link.print)
 }

@@ -1,13 +1,17 @@
 //! The command line: one file for each command, which parses, calls and prints.
 
+mod ber;
 mod blocks;
 mod chains;
 mod channel;
 mod demo;
+mod devices;
 mod flags;
+mod info;
 mod log;
 mod loopback;
 mod modes;
+mod record;
 mod run;
 mod runner;
 mod rx;
@@ -42,6 +46,11 @@ enum Command {
     Rx(rx::Args),
     Loopback(loopback::Args),
     Channel(channel::Args),
+    Record(record::Args),
+    #[command(subcommand)]
+    Ber(ber::Command),
+    Info(info::Args),
+    Devices(devices::Args),
     Run(run::Args),
     Train(train::Args),
     /// List the modes
@@ -56,13 +65,14 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     log::install();
-    dispatch(cli).unwrap_or_else(|error| {
+    let status = dispatch(cli).unwrap_or_else(|error| {
         tracing::error!("{error:#}");
-        ExitCode::from(2)
-    })
+        2
+    });
+    runner::leave(status)
 }
 
-fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
+fn dispatch(cli: Cli) -> anyhow::Result<u8> {
     if let Ok(name) = std::env::var("MAROLA_SIMD") {
         crate::dsp::simd::force(&name).context("MAROLA_SIMD")?;
     }
@@ -73,6 +83,10 @@ fn dispatch(cli: Cli) -> anyhow::Result<ExitCode> {
         Command::Rx(args) => rx::run(args, runner),
         Command::Loopback(args) => loopback::run(args, runner),
         Command::Channel(args) => channel::run(args, runner),
+        Command::Record(args) => record::run(args, runner),
+        Command::Ber(command) => ber::run(command, runner),
+        Command::Info(args) => info::run(args, runner),
+        Command::Devices(args) => devices::run(args, runner),
         Command::Run(args) => run::run(args, runner),
         Command::Train(args) => train::run(args, runner),
         Command::Modes => modes::run(runner),

@@ -4,9 +4,9 @@ use super::Runner;
 use crate::modem::header::{Header, Tag};
 use crate::scheme::modes::{DEFAULT_MODE, MODES};
 use serde_json::json;
-use std::{fmt::Write, process::ExitCode};
+use std::fmt::Write;
 
-pub(super) fn run(runner: Runner) -> anyhow::Result<ExitCode> {
+pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
     let mut text = String::from(
         "mode        bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k\n",
     );

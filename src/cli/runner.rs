@@ -1,74 +1,136 @@
-//! Runs graphs for the commands: Ctrl-C, progress, the report and the exit status.
+//! Runs graphs for the commands: Ctrl-C, progress, the live page, the report and the exit status.
 
+use super::flags::{PrintFlag, WebFlag};
 use crate::blocks::BLOCKS;
-use crate::graph::{Flowgraph, Graph, Stop};
-use crate::monitor::{Status, Tally, say};
+use crate::graph::{Flowgraph, Graph, Operator, Stop};
+use crate::monitor::{Status, Tally, Web, say};
 use anyhow::{Context, Result, bail};
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+/// A second Ctrl-C exits at once, but not before a radio has had this long to leave the air.
+const OFF_AIR: Duration = Duration::from_millis(800);
 
 pub(super) struct Runner {
-    pub(super) json: bool,
-    pub(super) stop: Stop,
-    tally: Tally,
+    json: bool,
+    operator: Operator,
+    web_address: Option<String>,
+    web: Option<Web>,
+    pub(super) tally: Tally,
 }
 
 impl Runner {
-    /// The first Ctrl-C ends the sources and lets the rest finish; a second exits at once.
     pub(super) fn new(json: bool) -> Result<Self> {
-        let (stop, mut pressed) = (Stop::default(), false);
-        let handle = stop.clone();
-        let on_signal = move || {
-            if std::mem::replace(&mut pressed, true) {
-                std::process::exit(2);
+        let (operator, mut pressed) = (Operator::default(), None::<Instant>);
+        let stop = operator.stop.clone();
+        let on_signal = move || match pressed.replace(Instant::now()) {
+            Some(first) => {
+                std::thread::sleep(OFF_AIR.saturating_sub(first.elapsed()));
+                exit_at_once(2)
             }
-            handle.request();
+            None => stop.request(),
         };
         ctrlc::set_handler(on_signal).context("cannot listen for Ctrl-C")?;
-        Ok(Self { json, stop, tally: Tally::default() })
+        Ok(Self { json, operator, web_address: None, web: None, tally: Tally::default() })
+    }
+
+    pub(super) fn stop(&self) -> &Stop {
+        &self.operator.stop
+    }
+
+    pub(super) fn serving(self, flag: WebFlag) -> Self {
+        Self { web_address: flag.web, ..self }
     }
 
     /// Runs a graph to its end, and adds what happened to the report.
     pub(super) fn execute(&mut self, flowgraph: &Flowgraph) -> Result<()> {
-        let graph = Graph::build(flowgraph, &BLOCKS, self.stop.clone())?;
-        let mut status = Status::new();
-        graph.run(|events| status.follow(events, &mut self.tally))
+        if let Some(address) = self.web_address.take() {
+            self.operator.watching = true;
+            let web = self.web.insert(Web::serve(&address, self.operator.clone())?);
+            say(&format!("live view at {}", web.url));
+        }
+        let graph = Graph::build(flowgraph, &BLOCKS, &self.operator)?;
+        let (mut status, Self { tally, web, .. }) = (Status::new(), self);
+        graph.run(|events| {
+            for event in events {
+                status.announce(&event, tally);
+                web.iter().for_each(|web| web.show(&event));
+                tally.add(event);
+            }
+            status.update(tally);
+            web.iter().for_each(|web| web.update(tally));
+        })
     }
 
-    pub(super) fn conclude(self) -> Result<ExitCode> {
-        match &self.tally.truncated {
-            Some(sentence) if self.tally.received_nothing() => bail!("{sentence}"),
-            Some(sentence) => tracing::warn!("{sentence}"),
-            None => {}
-        }
+    fn report(&self) -> Result<()> {
         self.tally.lines().iter().for_each(|line| say(line));
         match (self.json, self.tally.uses_standard_output) {
             (true, true) => say(&self.tally.json().to_string()),
             (true, false) => print(&format!("{}\n", self.tally.json()))?,
             (false, _) => {}
         }
-        Ok(ExitCode::from(u8::from(!self.tally.succeeded())))
+        Ok(())
+    }
+
+    pub(super) fn conclude(self) -> Result<u8> {
+        match &self.tally.truncated {
+            Some(sentence) if self.tally.received_nothing() => bail!("{sentence}"),
+            Some(sentence) => tracing::warn!("{sentence}"),
+            None => {}
+        }
+        if let Some(seen) = self
+            .tally
+            .inspection_report("marola rx --from ENDPOINT", false)
+            .filter(|_| !self.tally.received_nothing())
+        {
+            return self.list(&seen.0, &seen.1);
+        }
+        self.report()?;
+        self.web.iter().for_each(|web| web.linger(self.stop()));
+        Ok(u8::from(!self.tally.succeeded()))
     }
 
     /// Runs one graph and reports, or only prints it as a flowgraph file.
-    pub(super) fn run(mut self, flowgraph: &Flowgraph, only_print: bool) -> Result<ExitCode> {
-        if only_print {
-            return print(&flowgraph.to_toml(&BLOCKS)?).map(|()| ExitCode::SUCCESS);
+    pub(super) fn run(mut self, flowgraph: &Flowgraph, only: PrintFlag) -> Result<u8> {
+        if only.print_flowgraph {
+            return print(&flowgraph.to_toml(&BLOCKS)?).map(|()| 0);
         }
-        self.execute(flowgraph)?;
-        self.conclude()
+        let executed = self.execute(flowgraph);
+        STUCK.get_or_init(|| self.tally.lost_a_block || self.stop().is_requested());
+        if executed.is_err() && self.tally.got_anywhere() {
+            self.report()?;
+        }
+        executed.and_then(|()| self.conclude())
     }
 
     /// Prints a listing, in whichever form was asked for.
-    pub(super) fn list(self, text: &str, json: &serde_json::Value) -> Result<ExitCode> {
-        print(&if self.json { format!("{json}\n") } else { text.to_owned() })?;
-        Ok(ExitCode::SUCCESS)
+    pub(super) fn list(&self, text: &str, json: &serde_json::Value) -> Result<u8> {
+        print(&if self.json { format!("{json}\n") } else { text.to_owned() }).map(|()| 0)
     }
+}
+
+/// Whether a thread may still be inside a driver.
+static STUCK: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+
+pub(super) fn leave(status: u8) -> ExitCode {
+    if STUCK.get() == Some(&true) {
+        exit_at_once(status);
+    }
+    status.into()
+}
+
+/// A driver's own clean-up at exit may wait for its stuck thread, so that is skipped.
+fn exit_at_once(status: u8) -> ! {
+    #[cfg(feature = "radio")]
+    signal_hook::low_level::exit(status.into());
+    #[cfg(not(feature = "radio"))]
+    std::process::exit(status.into());
 }
 
 /// Writes to standard output. A reader that has had enough is no error.
 fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
+    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         other => other.context("cannot write standard output"),
     }

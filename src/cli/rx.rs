@@ -1,40 +1,45 @@
 //! `marola rx`
 
-use super::flags::{FormatFlag, SignalFlags, setting};
+use super::flags::{EndpointFlags, PrintFlag, ReadFlags, WebFlag, setting};
 use super::{Runner, chains};
-use crate::graph::Flowgraph;
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 /// Receive whatever is there, in any mode
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example: marola rx --from capture.cf32 --sample-rate 2.048M --offset -300k --out inbox"
+    after_help = "Examples:\n  marola rx --from capture.cf32 --sample-rate 2.048M --offset -300k --out inbox\n  \
+    marola rx --from radio:rtlsdr --freq 433.92M --web"
 )]
 pub(super) struct Args {
-    /// A recording (.sigmf-data, .cf32, .cs16, .cs8, .cu8), or - for standard input
+    /// A recording, - for standard input, radio:PROFILE or soapy:ARGUMENTS
     #[arg(long, value_name = "ENDPOINT")]
     from: PathBuf,
     /// The folder to save in
     #[arg(long, value_name = "DIR", default_value = "received")]
     out: PathBuf,
-    /// Stop after this many seconds of samples
-    #[arg(long, value_name = "SECONDS", allow_hyphen_values = true)]
-    duration: Option<String>,
-    /// Print the graph as a flowgraph file instead of running it
+    /// Mark each frame in the recording's SigMF metadata, which is made if there is none
     #[arg(long)]
-    print_flowgraph: bool,
+    annotate: bool,
     #[command(flatten)]
-    signal: SignalFlags,
+    web: WebFlag,
     #[command(flatten)]
-    format: FormatFlag,
+    print: PrintFlag,
+    #[command(flatten)]
+    endpoint: EndpointFlags,
+    #[command(flatten)]
+    read: ReadFlags,
 }
 
-pub(super) fn run(args: Args, runner: Runner) -> anyhow::Result<ExitCode> {
-    let mut source =
-        [vec![setting("from", args.from)], args.signal.settings(), args.format.settings()].concat();
-    source.extend(args.duration.map(|seconds| setting("duration", seconds)));
-    let mut graph = Flowgraph::default();
-    graph.add(None, "source", "sample_source", source);
-    chains::receiver(&mut graph, "source", vec![setting("out", args.out)]);
-    runner.run(&graph, args.print_flowgraph)
+pub(super) fn run(args: Args, runner: Runner) -> anyhow::Result<u8> {
+    let mut graph = chains::reader(args.endpoint.source(&args.from, &args.read));
+    chains::receiver(&mut graph, "source", ("source_decoder", vec![setting("out", args.out)]));
+    if args.annotate {
+        graph.add(
+            Some("decoder"),
+            "annotator",
+            "annotator",
+            [vec![setting("recording", args.from)], args.endpoint.format.settings()].concat(),
+        );
+    }
+    runner.serving(args.web).run(&graph, args.print)
 }

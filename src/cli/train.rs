@@ -3,11 +3,12 @@
 use super::Runner;
 use crate::blocks::Input;
 use crate::graph::event::ItemKind;
+use crate::media::picture::DEFAULT_MAX_PIXELS;
 use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::vq::{self, lbg};
 use crate::monitor::{Status, say};
 use anyhow::{Context, Result, bail, ensure};
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 /// Design a vector-quantiser codebook from pictures or from speech
 #[derive(clap::Args)]
@@ -29,14 +30,14 @@ pub(super) struct Args {
     dimension: Option<usize>,
 }
 
-pub(super) fn run(args: Args, runner: Runner) -> Result<ExitCode> {
+pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
     ensure!(
         !args.inputs.contains(&args.out),
         "{} is an input; write to another name",
         args.out.display()
     );
     let (purpose, size, dimension, names) =
-        match Input::open(&args.inputs[0], &runner.stop)?.kind()? {
+        match Input::open(&args.inputs[0], runner.stop())?.kind()? {
             ItemKind::Picture => (Purpose::Picture, 256, 16, &["luma", "chroma"][..]),
             ItemKind::Speech => (Purpose::Speech, 128, 4, &["speech"][..]),
             ItemKind::File => bail!("{} is neither a picture nor speech", args.inputs[0].display()),
@@ -48,13 +49,15 @@ pub(super) fn run(args: Args, runner: Runner) -> Result<ExitCode> {
 
     let mut sets = vec![Vec::new(); names.len()];
     for path in &args.inputs {
-        let input = Input::open(path, &runner.stop)?;
+        let input = Input::open(path, runner.stop())?;
         match purpose {
-            Purpose::Picture => {
-                vq::picture::add_training_vectors(&input.picture()?, dimension, &mut sets)
-            }
+            Purpose::Picture => vq::picture::add_training_vectors(
+                &input.picture(DEFAULT_MAX_PIXELS, runner.stop())?.0,
+                dimension,
+                &mut sets,
+            ),
             Purpose::Speech => vq::speech::add_training_vectors(
-                &input.speech(vq::speech::RATE)?,
+                &input.speech(vq::speech::RATE, runner.stop())?,
                 dimension,
                 &mut sets[0],
             ),
@@ -76,7 +79,7 @@ pub(super) fn run(args: Args, runner: Runner) -> Result<ExitCode> {
         let table = lbg::train(set, dimension, bits, |now, error| {
             status.show(format!("{name}: {now} of {size} vectors, mean squared error {error:.4}"));
             reached = error;
-            !runner.stop.is_requested()
+            !runner.stop().is_requested()
         });
         tables.push(table.context("interrupted; no codebook was written")?);
         say(&format!("{name}: {size} vectors from {vectors}, mean squared error {reached:.4}"));

@@ -1,41 +1,33 @@
 //! `marola tx`
 
-use super::flags::{FormatFlag, ModeFlag, SignalFlags, SourceFlags, setting};
-use super::{Runner, chains};
-use crate::graph::Flowgraph;
-use std::{path::PathBuf, process::ExitCode};
+use super::chains::{self, FrameFlags};
+use super::flags::{EndpointFlags, PrintFlag, SourceFlags, setting};
+use std::path::PathBuf;
 
 /// Send a file, a picture or speech
 #[derive(clap::Args)]
-#[command(after_help = "Example: marola tx photo.png --to photo.sigmf-data --mode qpsk-1/3")]
+#[command(
+    after_help = "Examples:\n  marola tx photo.png --to photo.sigmf-data --mode qpsk-1/3\n  \
+    marola tx photo.png --to radio:hackrf --freq 433.92M --gain 20 --callsign N0CALL"
+)]
 pub(super) struct Args {
     /// What to send, or - for standard input
     input: PathBuf,
-    /// A recording (.sigmf-data, .cf32, .cs16, .cs8, .cu8), or - for standard output
+    /// A recording, - for standard output, radio:PROFILE or soapy:ARGUMENTS
     #[arg(long, value_name = "ENDPOINT")]
     to: PathBuf,
-    /// Print the graph as a flowgraph file instead of running it
-    #[arg(long)]
-    print_flowgraph: bool,
     #[command(flatten)]
-    mode: ModeFlag,
+    print: PrintFlag,
+    #[command(flatten)]
+    frames: FrameFlags,
     #[command(flatten)]
     source: SourceFlags,
     #[command(flatten)]
-    signal: SignalFlags,
-    #[command(flatten)]
-    format: FormatFlag,
+    endpoint: EndpointFlags,
 }
 
-pub(super) fn run(args: Args, runner: Runner) -> anyhow::Result<ExitCode> {
-    let mut graph = Flowgraph::default();
-    let samples =
-        chains::transmitter(&mut graph, &args.input, &args.source, &args.mode, &args.signal)?;
-    graph.add(
-        Some(samples),
-        "sink",
-        "sample_sink",
-        [vec![setting("to", args.to)], args.format.settings()].concat(),
-    );
-    runner.run(&graph, args.print_flowgraph)
+pub(super) fn run(args: Args, runner: super::Runner) -> anyhow::Result<u8> {
+    let source =
+        ("source_encoder", [vec![setting("input", args.input)], args.source.settings()].concat());
+    runner.run(&chains::sender(source, &args.frames, &args.to, &args.endpoint)?, args.print)
 }

@@ -6,6 +6,8 @@ pub(crate) mod oscillator;
 pub(crate) mod pulse;
 pub(crate) mod resampler;
 pub(crate) mod simd;
+pub(crate) mod spectrum;
+pub(crate) mod statistics;
 pub(crate) mod toeplitz;
 pub(crate) mod vector;
 

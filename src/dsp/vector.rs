@@ -61,6 +61,23 @@ fn sum_and_energy_with<S: Simd>(simd: S, samples: &[C32]) -> (C32, f32) {
     (sum, energy)
 }
 
+/// The sum of the squares, not conjugated. It is near zero for anything that turns evenly.
+pub(crate) fn sum_of_squares(samples: &[C32]) -> C32 {
+    vectorised!(sum_of_squares_with(samples))
+}
+
+#[inline(always)]
+fn sum_of_squares_with(samples: &[C32]) -> C32 {
+    let (groups, rest) = samples.as_chunks::<8>();
+    let mut sums = [C32::ZERO; 8];
+    for group in groups {
+        for (sum, sample) in sums.iter_mut().zip(group) {
+            *sum += sample * sample;
+        }
+    }
+    sums.iter().sum::<C32>() + rest.iter().map(|sample| sample * sample).sum::<C32>()
+}
+
 /// The sum of the squared magnitudes.
 pub(crate) fn energy(samples: &[C32]) -> f32 {
     sum_and_energy(samples).1
@@ -80,6 +97,7 @@ mod tests {
                 let product: C32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
                 let squares: f32 = a.iter().map(C32::norm_sqr).sum();
                 let (sum, energy) = sum_and_energy(&a);
+                assert!((sum_of_squares(&a) - a.iter().map(|z| z * z).sum::<C32>()).norm() < 1e-4);
                 assert!((correlate(&a, &b) - product).norm() < 1e-4, "{name} {len}");
                 assert!((sum - a.iter().sum::<C32>()).norm() < 1e-4, "{name} {len}");
                 assert!((energy - squares).abs() < 1e-4, "{name} {len}");

@@ -1,120 +1,123 @@
-//! How a sample is stored: I then Q, little-endian, with full scale read as 1.
+//! How a complex sample is stored: I and then Q, in one encoding.
 
-use crate::dsp::{C32, simd::vectorised};
-use anyhow::{Result, anyhow};
-
-/// No real signal is larger. The receiver's sums of fourth powers stay finite below it.
-const LARGEST: f32 = 1e12;
+use crate::formats::pcm::{Encoding, Number, Number::*};
+use anyhow::{Result, bail};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Format {
-    Cf32,
-    Cs16,
-    Cs8,
-    Cu8,
-}
+pub(crate) struct Format(pub(super) Encoding);
 
-/// Each format with its own name and SigMF's.
-const NAMES: [(Format, &str, &str); 4] = [
-    (Format::Cf32, "cf32", "cf32_le"),
-    (Format::Cs16, "cs16", "ci16_le"),
-    (Format::Cs8, "cs8", "ci8"),
-    (Format::Cu8, "cu8", "cu8"),
+/// marola's name, SigMF's, and those of other programs.
+const NAMES: [(Number, &[&str]); 9] = [
+    (F32, &["cf32", "cf32", "fc32", "cfile", "complex", "complex64"]),
+    (I16, &["cs16", "ci16", "sc16", "complex32s"]),
+    (I8, &["cs8", "ci8", "sc8", "complex16s"]),
+    (U8, &["cu8", "cu8", "uc8", "complex16u"]),
+    (F64, &["cf64", "cf64", "fc64", "complex128"]),
+    (I32, &["cs32", "ci32", "sc32"]),
+    (U16, &["cu16", "cu16", "complex32u"]),
+    (U32, &["cu32", "cu32"]),
+    (I24, &["cs24", "ci24"]),
 ];
 
 impl Format {
-    /// Takes marola's names and SigMF's.
+    pub(super) const CF32: Self = Self(Encoding::little(F32));
+    pub(super) const CS16: Self = Self(Encoding::little(I16));
+
+    /// Any name may end in `_le` or `_be`.
     pub(crate) fn named(name: &str) -> Result<Self> {
-        let found =
-            NAMES.iter().find(|(_, own, sigmf)| name.eq_ignore_ascii_case(own) || name == *sigmf);
-        found
-            .map(|row| row.0)
-            .ok_or_else(|| anyhow!("marola reads cf32, cs16, cs8 and cu8 samples, not {name:?}"))
+        let lower = name.trim().to_lowercase();
+        let bare = lower.trim_end_matches("_le").trim_end_matches("_be");
+        match NAMES.iter().find(|(_, names)| names.contains(&bare)) {
+            Some(&(number, _)) => Ok(Self(Encoding { number, big_endian: lower.ends_with("_be") })),
+            None if ["rf", "ri", "ru"].iter().any(|real| bare.starts_with(real)) => {
+                bail!("its samples are real ({name}), and marola needs I and Q")
+            }
+            None => bail!(
+                "{name:?} is not a sample format; use cf32, cs16, cs8, cu8 or a complex SigMF datatype"
+            ),
+        }
     }
 
-    pub(super) fn sigmf_name(self) -> &'static str {
-        NAMES[self as usize].2
+    fn names(self) -> &'static [&'static str] {
+        NAMES
+            .iter()
+            .find(|(number, _)| *number == self.0.number)
+            .map_or(&["companded"; 2], |(_, names)| names)
+    }
+
+    pub(crate) fn name(self) -> String {
+        format!("{}{}", self.names()[0], if self.0.big_endian { "_be" } else { "" })
+    }
+
+    pub(super) fn sigmf_name(self) -> Result<String> {
+        anyhow::ensure!(
+            !matches!(self.0.number, I24 | ALaw | MuLaw),
+            "SigMF has no datatype for {}",
+            self.name()
+        );
+        let order = if self.0.bytes() == 1 {
+            ""
+        } else if self.0.big_endian {
+            "_be"
+        } else {
+            "_le"
+        };
+        Ok(format!("{}{order}", self.names()[1]))
     }
 
     pub(super) fn bytes(self) -> usize {
-        [8, 4, 2, 2][self as usize]
+        2 * self.0.bytes()
     }
 
-    /// Replaces `samples`. A value that is not finite, or is absurd, is read as zero.
-    pub(super) fn decode(self, bytes: &[u8], samples: &mut Vec<C32>) {
-        samples.resize(bytes.len() / self.bytes(), C32::ZERO);
-        let parts: &mut [f32] = bytemuck::cast_slice_mut(samples);
-        vectorised!(match self {
-            Self::Cf32 => convert(bytes, parts, |part| {
-                let value = f32::from_le_bytes(part);
-                if value.abs() <= LARGEST { value } else { 0.0 }
-            }),
-            Self::Cs16 =>
-                convert(bytes, parts, |part| f32::from(i16::from_le_bytes(part)) / 32_768.0),
-            Self::Cs8 => convert(bytes, parts, |[part]| f32::from(part as i8) / 128.0),
-            Self::Cu8 => convert(bytes, parts, |[part]| (f32::from(part) - 127.5) / 128.0),
-        });
-    }
-
-    /// Replaces `bytes`, and returns how many samples were beyond an integer format's full scale.
-    pub(super) fn encode(self, samples: &[C32], bytes: &mut Vec<u8>) -> usize {
-        let parts: &[f32] = bytemuck::cast_slice(samples);
-        bytes.resize(samples.len() * self.bytes(), 0);
-        vectorised!(match self {
-            Self::Cf32 => store(parts, bytes, f32::to_le_bytes),
-            Self::Cs16 => store(parts, bytes, |part| ((part * 32_768.0).round_ties_even() as i16)
-                .to_le_bytes()),
-            Self::Cs8 => store(parts, bytes, |part| [(part * 128.0).round_ties_even() as i8 as u8]),
-            Self::Cu8 => store(parts, bytes, |part| [(part * 128.0 + 128.0) as u8]),
-        });
-        if self == Self::Cf32 {
-            0
-        } else {
-            samples.iter().filter(|z| z.re.abs().max(z.im.abs()) > 1.0).count()
+    /// Which of the four usual formats these bytes look like, if they are not all but zero.
+    ///
+    /// Floats have exponents in a narrow range. Among integers, a wrong reading scrambles the values
+    /// and so makes them larger.
+    pub(super) fn guess(bytes: &[u8]) -> Option<Self> {
+        let words: Vec<[u8; 4]> =
+            bytes.as_chunks().0.iter().copied().filter(|word| *word != [0; 4]).collect();
+        let sane = words
+            .iter()
+            .filter(|word| (1e-18..1e12).contains(&f32::from_le_bytes(**word).abs()))
+            .count();
+        if words.len() < 16 {
+            return None;
+        } else if sane as f64 > 0.9 * words.len() as f64 {
+            return Some(Self::CF32);
         }
-    }
-}
-
-#[inline(always)]
-fn convert<const N: usize>(bytes: &[u8], parts: &mut [f32], read: impl Fn([u8; N]) -> f32) {
-    for (part, stored) in parts.iter_mut().zip(bytes.as_chunks().0) {
-        *part = read(*stored);
-    }
-}
-
-#[inline(always)]
-fn store<const N: usize>(parts: &[f32], bytes: &mut [u8], write: impl Fn(f32) -> [u8; N]) {
-    for (stored, &part) in bytes.as_chunks_mut().0.iter_mut().zip(parts) {
-        *stored = write(part);
+        let power = |number| {
+            let encoding = Encoding::little(number);
+            let mut values = vec![0.0; 4 * words.len() / encoding.bytes()];
+            encoding.decode(&mut words.concat(), &mut values);
+            values.iter().map(|value| value * value).sum::<f32>() / values.len() as f32
+        };
+        let [unsigned, signed, wide] = [U8, I8, I16].map(power);
+        let number = if wide < 0.75 * signed.min(unsigned) {
+            I16
+        } else if unsigned < signed {
+            U8
+        } else {
+            I8
+        };
+        Some(Self(Encoding::little(number)))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::testing::Random;
 
     #[test]
-    fn integers_are_little_endian_and_clip_instead_of_wrapping() {
-        let (samples, mut bytes, mut back) = ([C32::new(0.5, -2.0)], Vec::new(), Vec::new());
-        for (format, expected) in [
-            (Format::Cs16, &[0, 0x40, 0, 0x80][..]),
-            (Format::Cs8, &[0x40, 0x80]),
-            (Format::Cu8, &[0xc0, 0]),
-        ] {
-            assert_eq!(format.encode(&samples, &mut bytes), 1);
-            assert_eq!(bytes, expected);
-            format.decode(&bytes, &mut back);
-            assert!((back[0] - C32::new(0.5, -1.0)).norm() < 0.006);
+    fn the_usual_formats_are_told_apart_at_any_ordinary_level() {
+        let mut random = Random::new(1);
+        for level in [0.01, 0.05, 0.3] {
+            let values: Vec<f32> = (0..8000).map(|_| random.normal() * level).collect();
+            for name in ["cf32", "cs16", "cs8", "cu8"] {
+                let (format, mut bytes) = (Format::named(name).unwrap(), Vec::new());
+                format.0.encode(&values, &mut bytes);
+                assert_eq!(Format::guess(&bytes), Some(format), "{name} {level}");
+            }
         }
-    }
-
-    #[test]
-    fn values_that_are_not_finite_are_read_as_zero() {
-        let mut samples = Vec::new();
-        Format::Cf32.decode(
-            [f32::NAN, 0.25, f32::INFINITY, -1e30].map(f32::to_le_bytes).as_flattened(),
-            &mut samples,
-        );
-        assert_eq!(samples, [C32::new(0.0, 0.25), C32::ZERO]);
     }
 }

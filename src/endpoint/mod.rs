@@ -1,16 +1,25 @@
-//! Where samples come from and go: SigMF recordings, raw files and pipes.
+//! Where samples come from and go: SigMF, WAV, bare files, pipes and radios.
 
 mod format;
+mod names;
+mod open;
+#[cfg(feature = "radio")]
+pub(crate) mod radio;
 mod reader;
 mod sigmf;
+mod wav;
 mod writer;
 
 pub(crate) use format::Format;
-pub(crate) use reader::{Delivery, Reader};
+pub(crate) use reader::Reader;
+pub(crate) use sigmf::{Annotator, Note};
 pub(crate) use writer::Writer;
 
-use anyhow::{Result, bail};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+
+#[cfg(not(feature = "radio"))]
+pub(crate) const NO_RADIO: &str = "this marola was built without radios; install SoapySDR (Debian: libsoapysdr-dev), then run: cargo install --path . --features radio";
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Endpoint {
@@ -20,48 +29,57 @@ pub(crate) enum Endpoint {
         meta: PathBuf,
         data: PathBuf,
     },
-    /// Bare samples. The extension may say their format.
-    Raw(PathBuf),
+    /// A SigMF archive.
+    Archive(PathBuf),
+    /// WAV or bare samples: the content or the name says which.
+    File(PathBuf),
+    /// `soapy:...` or `radio:...`
+    Radio(String),
 }
 
 impl Endpoint {
-    pub(crate) fn parse(path: &Path) -> Result<Self> {
+    pub(crate) fn parse(path: &Path) -> Self {
         let text = path.to_string_lossy();
-        if text.starts_with("soapy:") || text.starts_with("radio:") {
-            bail!("{text}: this marola cannot drive a radio; use a recording or a pipe");
-        }
-        Ok(match extension(path).as_str() {
+        match extension(path).as_str() {
             _ if text == "-" => Self::Pipe,
-            "sigmf-meta" | "sigmf-data" => Self::Sigmf {
-                meta: path.with_extension("sigmf-meta"),
-                data: path.with_extension("sigmf-data"),
-            },
-            kind @ ("sigmf" | "wav") => {
-                bail!("{text}: marola does not handle .{kind} recordings; use .sigmf-data or .cf32")
+            _ if text.starts_with("soapy:") || text.starts_with("radio:") => {
+                Self::Radio(text.into_owned())
             }
-            _ => Self::Raw(path.to_owned()),
-        })
+            "sigmf-meta" | "sigmf-data" => {
+                Self::Sigmf { meta: sibling(path, "sigmf-meta"), data: sibling(path, "sigmf-data") }
+            }
+            "sigmf" => Self::Archive(path.to_owned()),
+            _ => Self::File(path.to_owned()),
+        }
     }
 
+    /// The one with the samples comes last.
     pub(crate) fn files(&self) -> Vec<&Path> {
         match self {
-            Self::Pipe => Vec::new(),
+            Self::Pipe | Self::Radio(_) => Vec::new(),
             Self::Sigmf { meta, data } => vec![meta, data],
-            Self::Raw(path) => vec![path],
+            Self::Archive(path) | Self::File(path) => vec![path],
         }
     }
 
-    /// Whether the name ends in a sample format.
-    pub(crate) fn names_format(&self) -> bool {
-        matches!(self, Self::Raw(_)) && self.implied_format().is_ok()
+    pub(crate) fn is_radio(&self) -> bool {
+        matches!(self, Self::Radio(_))
     }
 
-    /// The format of bare samples, when nobody has stated it.
-    fn implied_format(&self) -> Result<Format> {
-        let Self::Raw(path) = self else { return Ok(Format::Cf32) };
-        Format::named(&extension(path)).or_else(|_| {
-            bail!("{} does not say its sample format; end it in .sigmf-data or .cf32, or pass --format", path.display())
-        })
+    /// The sample format that the name gives.
+    pub(crate) fn named_format(&self) -> Option<Format> {
+        let Self::File(path) = self else { return None };
+        names::read(path).format
+    }
+
+    /// Whether it is the sort of thing that has a header or metadata.
+    pub(crate) fn describes_itself(&self) -> bool {
+        match self {
+            Self::Pipe => false,
+            Self::File(path) => extension(path) == "wav",
+            Self::Sigmf { meta, .. } => meta.exists(),
+            Self::Archive(_) | Self::Radio(_) => true,
+        }
     }
 }
 
@@ -69,15 +87,32 @@ fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+/// The same name with another extension, in whichever case exists, or else in the same case.
+fn sibling(path: &Path, wanted: &str) -> PathBuf {
+    let mut choices =
+        [wanted.to_owned(), wanted.to_uppercase()].map(|extension| path.with_extension(extension));
+    if path.extension().is_some_and(|own| own.to_ascii_uppercase() == own) {
+        choices.reverse();
+    }
+    match choices.iter().find(|choice| choice.exists()) {
+        _ if extension(path) == wanted => path.to_owned(),
+        found => found.unwrap_or(&choices[0]).clone(),
+    }
+}
+
 /// What a stream of samples means.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Signal {
     pub(crate) sample_rate: f64,
     pub(crate) symbol_rate: f64,
+    /// False if nobody stated the symbol rate, so that it is only the usual one.
+    pub(crate) symbol_rate_is_known: bool,
     /// Where the signal lies in the sampled band.
     pub(crate) offset_hz: f64,
     /// The radio frequency of the band's centre.
     pub(crate) centre_hz: Option<f64>,
+    /// Their samples are interleaved.
+    pub(crate) channels: usize,
 }
 
 impl Signal {
@@ -89,12 +124,24 @@ impl Signal {
 /// What a recording says about itself.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Facts {
+    pub(crate) format: Option<Format>,
+    pub(crate) channels: Option<usize>,
     pub(crate) sample_rate: Option<f64>,
     pub(crate) symbol_rate: Option<f64>,
     pub(crate) offset_hz: Option<f64>,
     pub(crate) centre_hz: Option<f64>,
-    /// The samples of each annotated marola frame, in order.
-    pub(crate) frames: Vec<std::ops::Range<u64>>,
-    /// The samples before which others were dropped, in order.
-    pub(crate) gaps: Vec<u64>,
+    /// The samples of each frame that marola annotated as it sent it, in order.
+    pub(crate) frames: Vec<Range<u64>>,
+    /// Where something changes, in order.
+    pub(crate) captures: Vec<Capture>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Capture {
+    pub(crate) start: u64,
+    pub(crate) centre_hz: Option<f64>,
+    /// How many samples were dropped just before it: 0 if only the fact is known.
+    pub(crate) gap: Option<u64>,
+    /// Bytes before its first sample that are not samples.
+    header_bytes: u64,
 }

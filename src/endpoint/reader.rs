@@ -1,127 +1,181 @@
 //! Reads samples from a recording or a pipe.
 
-use super::{Endpoint, Facts, Format, sigmf};
+use super::open::{Opened, open};
+use super::{Capture, Endpoint, Facts, Format};
 use crate::dsp::C32;
 use anyhow::{Context, Result, ensure};
-use crossbeam_channel::{Receiver, RecvTimeoutError};
-use std::fs::File;
+use sha2::{Digest, Sha512};
 use std::io::{self, Read};
-use std::path::Path;
-use std::time::Duration;
 
 /// Large enough to make handing a chunk on cheap, small enough to stay in the cache.
-const CHUNK_SAMPLES: usize = 1 << 15;
+const CHUNK_VALUES: usize = 1 << 15;
 
 pub(crate) struct Reader {
     pub(crate) name: String,
+    /// The file with the samples, if metadata named it.
+    pub(crate) path: Option<std::path::PathBuf>,
+    pub(crate) container: &'static str,
+    pub(crate) format: Format,
+    pub(crate) channels: usize,
     pub(crate) facts: Facts,
-    /// Known for a regular file.
+    /// For each channel. Known unless it is a pipe.
     pub(crate) total_samples: Option<u64>,
-    input: Input,
-    format: Format,
+    pub(crate) position: u64,
+    pub(super) bytes_around: [u64; 2],
+    source: Hashing,
+    sha512: Option<String>,
+    /// Until the samples end, headers between captures included.
+    bytes_left: u64,
+    cut_short: bool,
+    next_capture: usize,
     bytes: Vec<u8>,
     /// The start of `bytes` that holds part of a sample.
     held: usize,
-    delivered: u64,
+    absurd_values: u64,
 }
 
-enum Input {
-    File(File),
-    /// A pipe may stay silent for ever, so a thread waits on it and the reader stays free to stop.
-    Stream(Receiver<io::Result<Vec<u8>>>),
-}
+struct Hashing(Box<dyn Read + Send>, Option<Sha512>);
 
-pub(crate) enum Delivery {
-    /// Possibly none, if a pipe had nothing to give just now.
-    Samples,
-    /// With a sentence if the recording is plainly shorter than it was meant to be.
-    End(Option<String>),
-}
-
-fn open(path: &Path) -> Result<File> {
-    let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(!file.metadata()?.is_dir(), "cannot read {}: it is a folder", path.display());
-    Ok(file)
-}
-
-fn pump(mut source: impl Read + Send + 'static) -> Input {
-    let (sender, receiver) = crossbeam_channel::bounded(16);
-    std::thread::spawn(move || {
-        let mut buffer = vec![0; 2 * CHUNK_SAMPLES];
-        loop {
-            let part = match source.read(&mut buffer) {
-                Ok(0) => break,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                other => other.map(|len| buffer[..len].to_vec()),
-            };
-            if sender.send(part).is_err() {
-                break;
+impl Read for Hashing {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = loop {
+            match self.0.read(buffer) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => break result?,
             }
-        }
-    });
-    Input::Stream(receiver)
+        };
+        self.1.iter_mut().for_each(|hasher| hasher.update(&buffer[..count]));
+        Ok(count)
+    }
 }
 
 impl Reader {
-    /// `format` overrules what the endpoint says.
-    pub(crate) fn open(endpoint: &Endpoint, format: Option<Format>) -> Result<Self> {
-        let (mut facts, mut stated) = (Facts::default(), format);
-        if let Endpoint::Sigmf { meta, .. } = endpoint {
-            let about = || format!("{} is not usable SigMF metadata", meta.display());
-            let datatype;
-            (datatype, facts) = sigmf::read(open(meta)?).with_context(about)?;
-            stated = Some(format.map_or_else(|| Format::named(&datatype), Ok).with_context(about)?);
-        }
-        let path = endpoint.files().pop();
-        let name = path.map_or("standard input".into(), |path| path.display().to_string());
-        let file = path.map(open).transpose()?;
-        let format = stated.map_or_else(|| endpoint.implied_format(), Ok)?;
-        let (input, total_samples) = match file {
-            Some(file) if file.metadata()?.is_file() => {
-                let samples = file.metadata()?.len() / format.bytes() as u64;
-                ensure!(samples > 0, "{name} holds no samples");
-                (Input::File(file), Some(samples))
-            }
-            Some(file) => (pump(file), None),
-            None => (pump(io::stdin()), None),
-        };
-        let bytes = vec![0; (CHUNK_SAMPLES + 1) * format.bytes()];
-        Ok(Self { name, facts, total_samples, input, format, bytes, held: 0, delivered: 0 })
+    /// May wait for a pipe's first bytes.
+    pub(crate) fn open(
+        endpoint: &Endpoint,
+        format: Option<Format>,
+        recording: Option<&str>,
+    ) -> Result<Self> {
+        let Opened {
+            name,
+            path,
+            container,
+            source,
+            bytes,
+            bytes_around,
+            trailing_bytes,
+            facts,
+            sha512,
+            cut_short,
+        } = open(endpoint, format, recording)?;
+        let (format, channels) =
+            (facts.format.unwrap_or(Format::CF32), facts.channels.unwrap_or(1));
+        ensure!(channels <= 64, "{name} has {channels} channels, and marola reads up to 64");
+        let bytes = bytes.map(|bytes| bytes.saturating_sub(trailing_bytes));
+        let headers = facts
+            .captures
+            .iter()
+            .fold(0u64, |sum, capture| sum.saturating_add(capture.header_bytes));
+        let total_samples =
+            bytes.map(|bytes| bytes.saturating_sub(headers) / (format.bytes() * channels) as u64);
+        ensure!(total_samples != Some(0), "{name} holds no samples");
+        Ok(Self {
+            name,
+            path,
+            container,
+            format,
+            channels,
+            facts,
+            total_samples,
+            position: 0,
+            bytes_around,
+            source: Hashing(source, sha512.is_some().then(Sha512::new)),
+            sha512,
+            bytes_left: bytes.unwrap_or(u64::MAX),
+            cut_short,
+            next_capture: 0,
+            bytes: vec![0; CHUNK_VALUES * format.bytes()],
+            held: 0,
+            absurd_values: 0,
+        })
     }
 
-    /// Replaces `samples` with the next ones.
-    pub(crate) fn read(&mut self, samples: &mut Vec<C32>) -> Result<Delivery> {
-        let space = &mut self.bytes[self.held..][..CHUNK_SAMPLES * self.format.bytes()];
-        let got = match &mut self.input {
-            Input::File(file) => file.read(space),
-            Input::Stream(parts) => match parts.recv_timeout(Duration::from_millis(50)) {
-                Ok(part) => part.and_then(|part| part.as_slice().read(space)),
-                Err(RecvTimeoutError::Disconnected) => Ok(0),
-                Err(RecvTimeoutError::Timeout) => {
-                    samples.clear();
-                    return Ok(Delivery::Samples);
-                }
-            },
+    /// The next capture, if it starts here. Call this until it gives none, before each read.
+    pub(crate) fn enter_capture(&mut self) -> Result<Option<Capture>> {
+        let Some(&capture) = self
+            .facts
+            .captures
+            .get(self.next_capture)
+            .filter(|capture| capture.start <= self.position)
+        else {
+            return Ok(None);
         };
-        let got = got.with_context(|| format!("cannot read {}", self.name))?;
-        if got == 0 {
-            return Ok(Delivery::End(self.shortfall()));
-        }
+        self.next_capture += 1;
+        let header = &mut self.source.by_ref().take(capture.header_bytes.min(self.bytes_left));
+        self.bytes_left -= io::copy(header, &mut io::sink())
+            .with_context(|| format!("cannot read {}", self.name))?;
+        Ok(Some(capture))
+    }
+
+    /// Replaces `values` with up to `most` samples of each channel, interleaved. False at the end.
+    pub(crate) fn read(&mut self, most: u64, values: &mut Vec<C32>) -> Result<bool> {
+        let sample_bytes = self.format.bytes() * self.channels;
+        let in_capture = self
+            .facts
+            .captures
+            .get(self.next_capture)
+            .map_or(u64::MAX, |next| next.start - self.position);
+        let samples = most.min(in_capture).min((CHUNK_VALUES / self.channels) as u64) as usize;
+        let wanted = ((samples * sample_bytes - self.held) as u64).min(self.bytes_left) as usize;
+        let got = self
+            .source
+            .read(&mut self.bytes[self.held..][..wanted])
+            .with_context(|| format!("cannot read {}", self.name))?;
+        self.bytes_left -= got as u64;
         let total = self.held + got;
-        self.held = total % self.format.bytes();
-        self.format.decode(&self.bytes[..total - self.held], samples);
+        self.held = total % sample_bytes;
+        values.resize((total - self.held) / self.format.bytes(), C32::ZERO);
+        self.absurd_values += self
+            .format
+            .0
+            .decode(&mut self.bytes[..total - self.held], bytemuck::cast_slice_mut(values))
+            as u64;
         self.bytes.copy_within(total - self.held..total, 0);
-        self.delivered += samples.len() as u64;
-        Ok(Delivery::Samples)
+        self.position += (total / sample_bytes) as u64;
+        Ok(got > 0)
     }
 
-    fn shortfall(&self) -> Option<String> {
-        let (name, delivered) = (&self.name, self.delivered);
+    /// Called at the end. Warns of what was wrong, and returns a sentence if the recording is
+    /// plainly shorter than it was meant to be.
+    pub(crate) fn conclude(&mut self) -> Option<String> {
+        let (name, position) = (&self.name, self.position);
+        if let Some(expected) = &self.sha512 {
+            io::copy(&mut self.source, &mut io::sink()).ok();
+            let digest: String =
+                self.source.1.take()?.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
+            if !digest.eq_ignore_ascii_case(expected.trim()) {
+                tracing::warn!("{name} does not match the checksum in its metadata");
+            }
+        }
+        if self.absurd_values > 0 {
+            let hint = if self.absurd_values > position / 50 {
+                format!("; is it really {}? See --format", self.format.name())
+            } else {
+                String::new()
+            };
+            tracing::warn!(
+                "{} values in {name} were not finite or were absurd, and were read as zero{hint}",
+                self.absurd_values
+            );
+        }
         match self.facts.frames.last() {
-            Some(last) if last.end > delivered + 1 => Some(format!(
-                "{name} is truncated: it has {delivered} samples, and its metadata describes {}",
+            Some(last) if last.end > position + 1 => Some(format!(
+                "{name} is truncated: it has {position} samples, and its metadata describes {}",
                 last.end
             )),
+            _ if self.cut_short => {
+                Some(format!("{name} is truncated: it has fewer samples than its header says"))
+            }
             _ => (self.held > 0).then(|| format!("{name} is truncated: it ends inside a sample")),
         }
     }

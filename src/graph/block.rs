@@ -1,7 +1,9 @@
 //! What a block is, and how it sends.
 
+use super::{presence::Presence, stop::POLL};
 use anyhow::Result;
-use crossbeam_channel::Sender;
+use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender};
+use std::sync::Arc;
 
 /// What flows along a connection: a chunk or a whole frame, never a single sample.
 pub(crate) trait Item: Clone + Send + 'static {
@@ -35,8 +37,11 @@ pub(crate) trait Block: Send + 'static {
 pub(crate) trait Source: Send + 'static {
     type Out: Item;
 
-    /// Sends a little. It must return promptly even with nothing to send, so that it can be stopped.
+    /// Sends a little. Whatever might keep it waiting goes through [`super::Context::outside`].
     fn produce(&mut self, output: &mut Output<Self::Out>) -> Result<Flow>;
+
+    /// Called once, however the source came to end.
+    fn finish(&mut self, _output: &mut Output<Self::Out>) {}
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,27 +50,56 @@ pub(crate) enum Flow {
     End,
 }
 
-/// An output port. Every block connected to it gets every item.
-pub(crate) struct Output<T> {
-    senders: Vec<Sender<T>>,
-    abandoned: bool,
+/// One end of a connection, with the block at its other end.
+pub(super) struct Link<End> {
+    pub(super) end: End,
+    pub(super) peer: Arc<Presence>,
 }
 
-impl<T: Item> Output<T> {
-    pub(super) fn new(senders: Vec<Sender<T>>) -> Self {
-        Self { senders, abandoned: false }
+impl<T> Link<Sender<T>> {
+    /// Says whether the item was taken.
+    fn send(&self, mut item: T) -> bool {
+        loop {
+            match self.end.send_timeout(item, POLL) {
+                Ok(()) => return true,
+                Err(SendTimeoutError::Timeout(back)) if !self.peer.is_given_up() => item = back,
+                Err(_) => return false,
+            }
+        }
     }
+}
 
+impl<T> Iterator for Link<Receiver<T>> {
+    type Item = T;
+
+    fn next(&mut self) -> Option<T> {
+        loop {
+            match self.end.recv_timeout(POLL) {
+                Err(RecvTimeoutError::Timeout) if !self.peer.is_given_up() => {}
+                result => return result.ok(),
+            }
+        }
+    }
+}
+
+/// An output port. Every block connected to it gets every item.
+pub(crate) struct Output<T>(pub(super) Vec<Link<Sender<T>>>);
+
+impl<T: Item> Output<T> {
     /// Waits while a connection is full.
     pub(crate) fn send(&mut self, item: T) {
-        let copies = std::iter::repeat_n(item, self.senders.len());
-        let taken =
-            self.senders.iter().zip(copies).filter_map(|(sender, copy)| sender.send(copy).ok());
-        self.abandoned = taken.count() == 0;
+        let mut copies = std::iter::repeat_n(item, self.0.len());
+        self.0.retain(|link| copies.next().is_some_and(|copy| link.send(copy)));
     }
 
-    /// Whether every block downstream has ended.
+    /// Whether a [`send`](Self::send) would not wait. A live source must never wait.
+    #[cfg(feature = "radio")]
+    pub(crate) fn has_room(&self) -> bool {
+        self.0.iter().all(|link| !link.end.is_full())
+    }
+
+    /// Whether every block downstream has ended. A sink's output is never abandoned.
     pub(crate) fn is_abandoned(&self) -> bool {
-        self.abandoned
+        self.0.is_empty() && T::NAME != Nothing::NAME
     }
 }

@@ -1,42 +1,78 @@
-//! What the blocks of one graph share.
+//! What a block knows of the graph and the world around it.
 
-use super::event::Event;
+use super::{Stop, event::Event, presence::Presence};
 use anyhow::{Result, ensure};
 use crossbeam_channel::Sender;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-/// A request that the sources end. Clones share it.
+/// The hold that whoever runs a graph has on it. Clones share it.
 #[derive(Clone, Default)]
-pub(crate) struct Stop(Arc<AtomicBool>);
+pub(crate) struct Operator {
+    pub(crate) stop: Stop,
+    /// Someone wants spectra, constellations and previews, which otherwise are not worth making.
+    pub(crate) watching: bool,
+    knobs: Arc<Mutex<Knobs>>,
+}
 
-impl Stop {
-    pub(crate) fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
+/// The simulator's settings that have been changed while it runs.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Knobs {
+    pub(crate) esn0_db: Option<f64>,
+    pub(crate) doppler_per_symbol: Option<f64>,
+}
 
-    pub(crate) fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+impl Operator {
+    pub(crate) fn knobs(&self) -> std::sync::MutexGuard<'_, Knobs> {
+        self.knobs.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Context {
-    pub(crate) stop: Stop,
+    pub(crate) operator: Operator,
     events: Sender<Event>,
-    /// The files in use, and whether each is written.
+    /// The files in use in the whole graph, and whether each is written.
     claims: Arc<Mutex<Vec<(PathBuf, bool)>>>,
+    pub(super) presence: Arc<Presence>,
 }
 
 impl Context {
-    pub(super) fn new(stop: Stop, events: Sender<Event>) -> Self {
-        Self { stop, events, claims: Arc::default() }
+    pub(super) fn new(operator: Operator, events: Sender<Event>) -> Self {
+        Self { operator, events, claims: Arc::default(), presence: Arc::default() }
+    }
+
+    pub(super) fn for_another_block(&self) -> Self {
+        Self { presence: Arc::default(), ..self.clone() }
+    }
+
+    pub(crate) fn stop(&self) -> &Stop {
+        &self.operator.stop
     }
 
     /// Never waits.
     pub(crate) fn report(&self, event: Event) {
         self.events.send(event).ok();
+    }
+
+    /// Makes a call to a pipe or a device, which might never return.
+    ///
+    /// If it does not, the graph ends without this block: soon after a stop, or else with an error
+    /// once `patience` has passed. A call that is making progress says so through the function that
+    /// it is given, which answers whether to go on.
+    pub(crate) fn outside<T>(
+        &self,
+        patience: Option<Duration>,
+        call: impl FnOnce(&dyn Fn() -> bool) -> T,
+    ) -> T {
+        self.presence.leave(patience);
+        let result = call(&|| {
+            self.presence.leave(patience);
+            !self.stop().is_requested()
+        });
+        self.presence.come_back();
+        result
     }
 
     /// Declares the use of a file, and refuses it if the graph would overwrite its own input.

@@ -1,6 +1,6 @@
 //! The description of a graph: named blocks, their settings and their connections.
 
-use super::{Value, suggest};
+use super::{Settings, Value, suggest};
 use anyhow::{Context, Result};
 
 #[derive(Default)]
@@ -13,7 +13,7 @@ pub(super) struct BlockEntry {
     pub(super) name: String,
     pub(super) type_name: String,
     pub(super) origin: String,
-    pub(super) settings: Vec<(String, Value)>,
+    pub(super) settings: Settings,
 }
 
 /// Blocks of which each feeds the next.
@@ -29,7 +29,7 @@ impl Flowgraph {
         after: Option<&str>,
         name: &str,
         type_name: &str,
-        settings: Vec<(String, Value)>,
+        settings: Settings,
     ) {
         self.blocks.push(BlockEntry {
             name: name.into(),

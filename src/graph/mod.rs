@@ -9,18 +9,24 @@ pub(crate) mod event;
 mod file;
 mod flowgraph;
 mod parameters;
+mod presence;
 mod runtime;
+mod stop;
 #[cfg(test)]
 mod tests;
+mod wiring;
 
 pub(crate) use block::{Block, Flow, Item, Nothing, Output, Source};
-pub(crate) use context::{Context, Stop};
+pub(crate) use context::{Context, Knobs, Operator};
+pub(crate) use file::Document;
 pub(crate) use flowgraph::Flowgraph;
-pub(crate) use parameters::{Parameter, Parameters, Value, quantity};
-pub(crate) use runtime::{BlockType, Build, Graph};
+pub(crate) use parameters::{Parameter, Parameters, Settings, Value};
+pub(crate) use runtime::Graph;
+pub(crate) use stop::Stop;
+pub(crate) use wiring::{BlockType, Build};
 
 /// The end of a message about an unknown name: the nearest known one, or else all of them.
-fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+pub(crate) fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
     let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), other);
     match known.clone().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(nearest) if likeness(nearest) > 0.7 => format!("did you mean {nearest}?"),

@@ -1,6 +1,7 @@
 //! A block's settings. They are text until the block reads them, so that a flag and a line of a
 //! flowgraph file are checked by the same code, and a complaint points at whichever it was.
 
+use crate::formats::text::quantity;
 use anyhow::{Context, Result, anyhow, ensure};
 use std::ffi::OsString;
 use std::ops::RangeInclusive;
@@ -50,27 +51,42 @@ impl Value {
     }
 
     pub(super) fn path(&self) -> PathBuf {
-        if self.is_file_name() {
-            self.base.join(&self.text)
-        } else {
-            Path::new(&self.text).to_owned()
+        match self.text.to_str().and_then(|text| text.strip_prefix("radio:")) {
+            Some(profile) if profile.to_lowercase().contains(".toml") => {
+                format!("radio:{}", self.base.join(profile).display()).into()
+            }
+            _ if self.is_file_name() => self.base.join(&self.text),
+            _ => Path::new(&self.text).to_owned(),
         }
     }
 }
+
+pub(crate) type Settings = Vec<(String, Value)>;
 
 /// The settings of one block.
 pub(crate) struct Parameters<'a> {
     pub(super) declared: &'static [Parameter],
     pub(super) given: &'a [(String, Value)],
+    /// Settings that stand in for those not given, such as a radio profile's.
+    pub(super) beneath: &'a [(String, Value)],
     /// Where the block was written.
     pub(super) origin: &'a str,
 }
 
-impl Parameters<'_> {
+impl<'a> Parameters<'a> {
+    pub(crate) fn over(&self, beneath: &'a [(String, Value)]) -> Self {
+        Self { beneath, ..*self }
+    }
+
     fn value(&self, name: &str) -> Option<Value> {
         let declared = self.declared.iter().find(|parameter| parameter.name == name);
         let default = declared.expect("blocks read only what they declare").default;
-        let given = self.given.iter().find(|(key, _)| key == name).map(|(_, value)| value.clone());
+        let given = self
+            .given
+            .iter()
+            .chain(self.beneath)
+            .find(|(key, _)| key == name)
+            .map(|(_, value)| value.clone());
         given.or_else(|| default.map(|text| Value::new(text, name)))
     }
 
@@ -148,25 +164,4 @@ impl Parameters<'_> {
     fn missing(&self, name: &str) -> anyhow::Error {
         anyhow!("{}: this block needs a setting for {name}", self.origin)
     }
-}
-
-/// Reads a number such as `250k`, `433.92MHz`, `2e6` or `2_048_000`. The unit may be left out.
-pub(crate) fn quantity(text: &str, unit: &str, range: RangeInclusive<f64>) -> Result<f64> {
-    let plain = text.replace(['_', ' ', '\u{a0}'], "").replace('\u{2212}', "-");
-    let split = plain.len().checked_sub(unit.len()).and_then(|at| plain.split_at_checked(at));
-    let bare = split
-        .filter(|(_, end)| end.eq_ignore_ascii_case(unit))
-        .map_or(&plain[..], |(bare, _)| bare);
-    // Parsing the prefix as an exponent keeps 433.92M exact.
-    let prefixed = [("k", "e3"), ("K", "e3"), ("M", "e6"), ("G", "e9")].iter().find_map(
-        |(prefix, exponent)| bare.strip_suffix(prefix).map(|digits| format!("{digits}{exponent}")),
-    );
-    let number =
-        prefixed.as_deref().unwrap_or(bare).parse::<f64>().ok().filter(|number| number.is_finite());
-    let number = number.with_context(|| {
-        format!("{text:?} is not a number; write it like 250k, 433.92M, -3.5 or 2e6")
-    })?;
-    let limits = format!("{} and {} {unit}", range.start(), range.end());
-    ensure!(range.contains(&number), "{text} is not between {}", limits.trim_end());
-    Ok(number)
 }

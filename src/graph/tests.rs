@@ -28,16 +28,17 @@ impl Source for Count {
     }
 }
 
-/// Passes numbers on until it meets the one at which it fails, panics or asks for a stop.
-struct Trip(&'static str, u64, Stop);
+/// Passes numbers on until it meets the one at which it does as it was told.
+struct Trip(&'static str, u64, Context);
 
 impl Build for Trip {
     const PARAMETERS: &'static [Parameter] =
         &[Parameter::new("how", ""), Parameter::new("at", "").or("100")];
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
-        let how = parameters.choice("how", &["fail", "panic", "stop"].map(|word| (word, word)))?;
-        Ok(Self(how.unwrap_or(""), parameters.whole("at", 0..=1000)?, context.stop.clone()))
+        let how = parameters
+            .choice("how", &["fail", "panic", "stop", "hang", "stall"].map(|word| (word, word)))?;
+        Ok(Self(how.unwrap_or(""), parameters.whole("at", 0..=1000)?, context.clone()))
     }
 }
 
@@ -49,7 +50,16 @@ impl Block for Trip {
         if number == self.1 {
             ensure!(self.0 != "fail", "tripped");
             assert_ne!(self.0, "panic");
-            self.2.request();
+            if self.0 != "stall" {
+                self.2.stop().request();
+            }
+            if self.0 != "stop" {
+                self.2.outside(Some(std::time::Duration::ZERO), |_| {
+                    loop {
+                        std::thread::park()
+                    }
+                });
+            }
         }
         output.send(number);
         Ok(())
@@ -101,7 +111,7 @@ fn run(text: &str, assignments: &[&str]) -> (Result<()>, Vec<usize>) {
     let mut counts = Vec::new();
     let result = Flowgraph::parse(text, Path::new("f.toml")).and_then(|mut flowgraph| {
         assignments.iter().try_for_each(|assignment| flowgraph.set(assignment))?;
-        Graph::build(&flowgraph, &TYPES, Stop::default())?.run(|events| {
+        Graph::build(&flowgraph, &TYPES, &Operator::default())?.run(|events| {
             counts.extend(events.filter_map(|event| match event {
                 Event::SamplesRead { count } => Some(count),
                 _ => None,
@@ -136,6 +146,14 @@ fn a_stop_drains_what_is_under_way_and_that_is_bounded() {
 }
 
 #[test]
+fn a_block_that_never_comes_back_is_given_up_and_the_rest_finish() {
+    let (result, counts) = run(CHAIN, &["b.how=hang"]);
+    assert!(result.is_ok() && counts == [100]);
+    let (result, counts) = run(CHAIN, &["b.how=stall"]);
+    assert!(result.unwrap_err().to_string().contains("has not answered") && counts == [100]);
+}
+
+#[test]
 fn a_faulty_file_is_refused_with_its_line_and_a_hint() {
     for (old, new, message) in [
         ("version = 1", "version = 2", "line 1: this is flowgraph format 2"),
@@ -161,19 +179,5 @@ fn a_faulty_file_is_refused_with_its_line_and_a_hint() {
     ] {
         let error = format!("{:#}", run(&CHAIN.replace(old, new), &[]).0.unwrap_err());
         assert!(error.starts_with(&format!("f.toml {message}")), "{error}");
-    }
-}
-
-#[test]
-fn quantities_take_prefixes_units_and_exponents() {
-    let read = |text| quantity(text, "Hz", -1e12..=1e12).ok();
-    for text in
-        ["433.92M", "433.92MHz", "433920k", "433.92 Mhz", "4.3392e8", "433_920_000", "0.43392G"]
-    {
-        assert_eq!(read(text), Some(433_920_000.0), "{text}");
-    }
-    assert_eq!(read("-25k"), Some(-25_000.0));
-    for text in ["", "k", "1,5", "nan", "inf", "2m", "1e13", "é"] {
-        assert_eq!(read(text), None, "{text}");
     }
 }

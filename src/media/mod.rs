@@ -3,9 +3,11 @@
 //! Every packet describes its whole item, so any may be lost and a receiver may join at any time.
 
 pub(crate) mod file;
+pub(crate) mod pattern;
 pub(crate) mod picture;
 pub(crate) mod quality;
 pub(crate) mod speech;
+pub(crate) mod station;
 pub(crate) mod vq;
 
 use anyhow::Result;
@@ -16,11 +18,15 @@ pub(crate) enum Content {
     File = 1,
     VqPicture = 2,
     VqSpeech = 3,
+    Station = 4,
+    Pattern = 5,
 }
 
 impl Content {
     pub(crate) fn numbered(number: u8) -> Option<Self> {
-        [Self::File, Self::VqPicture, Self::VqSpeech].into_iter().find(|&kind| kind as u8 == number)
+        [Self::File, Self::VqPicture, Self::VqSpeech, Self::Station, Self::Pattern]
+            .into_iter()
+            .find(|&kind| kind as u8 == number)
     }
 }
 

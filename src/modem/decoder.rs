@@ -4,7 +4,7 @@ use super::estimator::{Estimated, Estimator};
 use super::frame;
 use super::header::Header;
 use super::synchroniser::Synchronisation;
-use crate::scheme::{CodecCache, Moments};
+use crate::scheme::{CodecCache, Evidence, Moments};
 
 const MAX_ROUNDS: usize = 8;
 /// Another round is tried only if the last left no more than this share of the doubt.
@@ -22,6 +22,8 @@ pub(crate) struct Decoded {
     pub(crate) header: Header,
     pub(crate) sync: Synchronisation,
     pub(crate) payload: Payload,
+    /// What the receiver made of the symbols before any decoding.
+    pub(crate) first_evidence: Evidence,
     /// After the matched filter, on a scale common to all frames of a stream.
     pub(crate) signal_power: f64,
     pub(crate) noise_power: f64,
@@ -36,10 +38,12 @@ pub(crate) struct IterativeDecoder {
 }
 
 impl IterativeDecoder {
-    pub(crate) fn decode(&mut self, mut frame: Estimated) -> Decoded {
+    /// In a `hurry`, a frame gets one round only.
+    pub(crate) fn decode(&mut self, mut frame: Estimated, hurry: bool) -> Decoded {
         let header = frame.burst.header;
         let codec = self.codecs.get(header.mode, header.message_bits());
         let (mut round, mut last_doubt) = (1, f32::MAX);
+        let mut first_evidence = None;
         let payload = loop {
             self.llrs.clear();
             codec.decode(&frame.evidence, &mut self.llrs);
@@ -52,7 +56,7 @@ impl IterativeDecoder {
             codec.moments(&mut self.moments);
             let doubt: f32 = self.moments.iter().map(|moments| moments.variance).sum();
             if intact.is_none()
-                && (round == MAX_ROUNDS || (round > 2 && doubt >= PROGRESS * last_doubt))
+                && (hurry || round == MAX_ROUNDS || (round > 2 && doubt >= PROGRESS * last_doubt))
             {
                 break Payload::Damaged(frame::payload_llrs(&header, &self.llrs));
             }
@@ -60,6 +64,7 @@ impl IterativeDecoder {
             if let Some(payload) = intact {
                 break payload;
             }
+            first_evidence.get_or_insert(std::mem::take(&mut frame.evidence));
             self.estimator.weigh(&mut frame);
             (round, last_doubt) = (round + 1, doubt);
         };
@@ -68,6 +73,7 @@ impl IterativeDecoder {
             header,
             sync,
             payload,
+            first_evidence: first_evidence.unwrap_or(frame.evidence),
             signal_power: f64::from(sync.level) * f64::from(1.0 - noise),
             noise_power: f64::from(sync.level) * f64::from(noise),
         }

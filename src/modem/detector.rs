@@ -43,6 +43,8 @@ pub(super) struct Candidate {
     /// The centre of the first symbol, in samples after the first start time examined.
     pub(super) start: f64,
     pub(super) cfo_per_symbol: f64,
+    /// I and Q are swapped. The offset is that of the conjugate, which undoes it.
+    pub(super) mirrored: bool,
 }
 
 pub(super) struct Detector {
@@ -92,28 +94,48 @@ impl Detector {
         }
         self.chirps.iter_mut().for_each(Correlator::normalise);
 
+        // With I and Q swapped, each chirp looks like the other.
         let [rising, falling] = &self.chirps;
-        let partners = |cell: usize| cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1;
-        let passes = |&cell: &usize| {
-            let first = rising.score(cell);
-            first > SINGLE_THRESHOLD
-                && partners(cell).any(|other| {
-                    falling.score(other) > SINGLE_THRESHOLD.max(PAIR_THRESHOLD - first)
-                })
-        };
-        let Some(first) = (LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL).find(passes) else {
+        let found =
+            [(rising, falling, false), (falling, rising, true)].map(|(early, late, mirrored)| {
+                (LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL)
+                    .find(|&cell| pairs_at(cell, early, late))
+                    .map(|cell| (cell, early, late, mirrored))
+            });
+        let Some((first, early, late, mirrored)) =
+            found.into_iter().flatten().min_by_key(|found| found.0)
+        else {
             return (SEARCH_SPAN, Vec::new());
         };
-        let rises = rising.peaks(first..first + 2 * STRAY);
-        let falls = falling.peaks(partners(rises[0] as usize / CELL));
-        let reading = |rise: f64, fall: f64| Candidate {
-            start: (rise + fall - CHIRP_SAMPLES as f64) / 2.0 - (LEAD_CELLS * CELL) as f64,
-            cfo_per_symbol: (fall - rise - CHIRP_SAMPLES as f64) / (2 * CHIRP_SAMPLES) as f64,
+        let firsts = early.peaks(first..first + 2 * STRAY);
+        let seconds = late.peaks(partners(firsts[0] as usize / CELL));
+        let reading = |first: f64, second: f64| Candidate {
+            start: (first + second - CHIRP_SAMPLES as f64) / 2.0 - (LEAD_CELLS * CELL) as f64,
+            cfo_per_symbol: (second - first - CHIRP_SAMPLES as f64) / (2 * CHIRP_SAMPLES) as f64,
+            mirrored,
         };
-        let readings =
-            rises.iter().flat_map(|&rise| falls.iter().map(move |&fall| reading(rise, fall)));
-        ((first + 2 * STRAY - LEAD_CELLS) * CELL, readings.collect())
+        let readings = firsts
+            .iter()
+            .flat_map(|&first| seconds.iter().map(move |&second| reading(first, second)));
+        // A false alarm in one order may sit on the first chirp of a true preamble in the other.
+        let other = found.into_iter().flatten().map(|found| found.0).find(|&cell| cell > first);
+        (
+            ((first + 2 * STRAY).min(other.unwrap_or(usize::MAX)) - LEAD_CELLS) * CELL,
+            readings.collect(),
+        )
     }
+}
+
+/// The cells in which the second chirp may peak.
+fn partners(cell: usize) -> std::ops::Range<usize> {
+    cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1
+}
+
+fn pairs_at(cell: usize, early: &Correlator, late: &Correlator) -> bool {
+    let first = early.score(cell);
+    first > SINGLE_THRESHOLD
+        && partners(cell)
+            .any(|other| late.score(other) > SINGLE_THRESHOLD.max(PAIR_THRESHOLD - first))
 }
 
 #[inline(always)]

@@ -38,13 +38,23 @@ impl MatchedFilter {
         start..clock.time_of((symbols.end + RUN) as f64) as i64 + margin
     }
 
-    /// Takes the samples that start at `origin`, and removes their carrier offset.
-    pub(super) fn load(&mut self, samples: &[C32], origin: i64, cfo_per_symbol: f64) {
+    /// Takes the samples that start at `origin`, conjugates them if they are `mirrored`, and removes
+    /// their carrier offset.
+    pub(super) fn load(
+        &mut self,
+        samples: &[C32],
+        origin: i64,
+        cfo_per_symbol: f64,
+        mirrored: bool,
+    ) {
         self.origin = origin;
         let pairs = samples.as_chunks::<2>().0;
         for (parity, half) in self.halves.iter_mut().enumerate() {
             half.clear();
             vectorised!(half.extend(pairs.iter().map(|pair| pair[parity & 1])));
+            if mirrored {
+                half.iter_mut().for_each(|sample| sample.im = -sample.im);
+            }
             Oscillator::new(-cfo_per_symbol, -cfo_per_symbol * parity as f64 / 2.0).mix(half);
         }
     }
@@ -119,7 +129,7 @@ mod tests {
         Shaper::new(2.0, 0.04).process(&symbols, &mut samples);
         on_every_back_end(|name| {
             let (mut filter, mut output) = (MatchedFilter::new(), Vec::new());
-            filter.load(&samples, 0, 0.08);
+            filter.load(&samples, 0, 0.08, false);
             filter.sample(&Clock::from_preamble(32.0), &(100..1900), &mut output);
             let sent = &symbols[100..1900];
             let gain = vector::correlate(&output, sent) / vector::energy(sent);

@@ -2,7 +2,9 @@
 //!
 //! docs/air-format.md defines what is sent; docs/architecture.md explains the receiver.
 
+mod cleaner;
 mod clock;
+pub(crate) mod comparison;
 pub(crate) mod decoder;
 mod detector;
 mod equaliser;
@@ -14,6 +16,7 @@ mod header_reader;
 pub(crate) mod layout;
 mod matched_filter;
 pub(crate) mod shaper;
+pub(crate) mod survey;
 pub(crate) mod synchroniser;
 #[cfg(test)]
 mod tests;

@@ -43,8 +43,12 @@ pub(crate) struct Synchronisation {
     /// Positive when the transmitter's clock is the faster.
     pub(crate) clock_ppm: f64,
     pub(crate) clock_ppm_variance: f64,
+    /// The stream began or ended inside the frame.
+    pub(crate) cut: bool,
+    /// I and Q were swapped.
+    pub(crate) mirrored: bool,
     /// The power that the symbols had before they were scaled.
-    pub(super) level: f32,
+    pub(crate) level: f32,
 }
 
 /// Where and how a frame is thought to be.
@@ -52,6 +56,7 @@ pub(crate) struct Synchronisation {
 struct Guess {
     clock: Clock,
     cfo_per_symbol: f64,
+    mirrored: bool,
     /// The layout of the neighbouring frame that this guess comes from.
     layout: Option<Layout>,
 }
@@ -115,6 +120,11 @@ impl Synchroniser {
         }
     }
 
+    /// The time, in symbols, before which every frame has been looked for.
+    pub(crate) fn searched_until(&self) -> f64 {
+        self.cursor.clamp(0, self.history.end()) as f64 / 2.0
+    }
+
     fn step(&mut self, bursts: &mut Vec<Burst>) -> Result<(), Starved> {
         let due = self.prediction.map_or(i64::MAX, |guess| guess.clock.start as i64 - OVERLAP);
         if let Some(guess) = self.prediction.filter(|_| due <= self.cursor) {
@@ -136,7 +146,12 @@ impl Synchroniser {
             if clock.start >= due as f64 {
                 break;
             }
-            let guess = Guess { clock, cfo_per_symbol: candidate.cfo_per_symbol, layout: None };
+            let guess = Guess {
+                clock,
+                cfo_per_symbol: candidate.cfo_per_symbol,
+                mirrored: candidate.mirrored,
+                layout: None,
+            };
             if let Some(found) = self.attempt(guess, true)? {
                 self.look_back(&found, bursts);
                 self.accept(found, bursts);
@@ -238,6 +253,10 @@ impl Synchroniser {
             cfo_per_symbol: heard_cfo,
             clock_ppm,
             clock_ppm_variance,
+            cut: clock.time_of(PREAMBLE_SYMBOLS as f64) < 0.0
+                || clock.time_of((header.layout.frame_symbols() - 2) as f64)
+                    > self.history.end() as f64,
+            mirrored: guess.mirrored,
             level: self.level,
         };
         let burst = Burst { header, sync, symbols: std::mem::take(&mut self.symbols), echoes };
@@ -249,7 +268,12 @@ impl Synchroniser {
         let body = PREAMBLE_SYMBOLS..PREAMBLE_SYMBOLS + body_symbols;
         let kept = body.start - MARGIN..body.end + MARGIN;
         let reach = MatchedFilter::reach(&guess.clock, &kept);
-        self.filter.load(self.history.get(reach.clone())?, reach.start, guess.cfo_per_symbol);
+        self.filter.load(
+            self.history.get(reach.clone())?,
+            reach.start,
+            guess.cfo_per_symbol,
+            guess.mirrored,
+        );
         self.filter.timing_line(&guess.clock, &body, &mut self.line);
         let clock = guess.clock.corrected(&self.line);
         self.filter.sample(&clock, &kept, &mut self.symbols);

@@ -73,7 +73,7 @@ fn receive_in_chunks(samples: &[C32], samples_per_symbol: f64, chunk: usize) -> 
         synchroniser.process(&baseband, part.is_empty(), &mut bursts);
     }
     let (mut estimator, mut decoder) = (Estimator::default(), IterativeDecoder::default());
-    bursts.into_iter().map(|burst| decoder.decode(estimator.estimate(burst))).collect()
+    bursts.into_iter().map(|burst| decoder.decode(estimator.estimate(burst), false)).collect()
 }
 
 fn receive(samples: &[C32]) -> Vec<Decoded> {
@@ -207,6 +207,48 @@ fn level_and_dc_do_not_matter_and_the_offsets_are_measured() {
         assert!((total(|frame| frame.sync.cfo_per_symbol) / 20.0 - 0.1).abs() < 1e-5);
         assert!((frames[19].sync.clock_ppm - 100.0).abs() < 3.0);
     }
+}
+
+#[test]
+fn swapped_i_and_q_are_noticed_and_undone() {
+    let sent = send_full("16qam-1/2", 5);
+    let frames = receive(
+        &pass(&sent.samples, &offsets(12.0))
+            .iter()
+            .map(|z| C32::new(z.im, z.re))
+            .collect::<Vec<_>>(),
+    );
+    assert_eq!(lost(&sent, &frames), 0);
+    assert!(
+        frames
+            .iter()
+            .all(|frame| frame.sync.mirrored && (frame.sync.cfo_per_symbol - 0.1).abs() < 1e-3)
+    );
+}
+
+#[test]
+fn an_imbalance_that_would_sink_64_qam_is_corrected() {
+    // 2 dB and 12 degrees put the image 16 dB down, and this mode needs 17.
+    let sent = send_full("64qam-5/6", 10);
+    let skew = |z: &C32| C32::new(z.re, 1.26 * (z.im * 0.978 + z.re * 0.208));
+    assert_eq!(
+        lost(
+            &sent,
+            &receive(&pass(&sent.samples, &offsets(22.0)).iter().map(skew).collect::<Vec<_>>())
+        ),
+        0
+    );
+}
+
+#[test]
+fn a_neighbour_30_db_stronger_is_kept_out() {
+    let mode = Mode::named("qpsk-1/2").unwrap();
+    let sent = send(&[(mode, 476); 6], 8.0);
+    let mut heard = pass(&sent.samples, &Settings { samples_per_symbol: 8.0, ..offsets(5.0) });
+    let mut neighbour = Vec::new();
+    Shaper::new(8.0, 1.6 / 8.0).process(&Random::new(3).noise(heard.len() / 8), &mut neighbour);
+    heard.iter_mut().zip(neighbour).for_each(|(sample, other)| *sample += other * 31.6);
+    assert_eq!(lost(&sent, &receive_in_chunks(&heard, 8.0, 30_000)), 0);
 }
 
 #[test]

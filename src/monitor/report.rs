@@ -1,12 +1,10 @@
 //! The report at the end of a run, for people and for scripts.
 
 use super::tally::{Sent, Tally};
+use super::{error_rates, rounded};
+use crate::formats::text::counted;
 use crate::graph::event::{ItemKind, ItemReport};
 use serde_json::{Value, json};
-
-fn rounded(value: Option<f64>, decimals: i32) -> Option<f64> {
-    value.map(|value| (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0)
-}
 
 /// The key and the words for an item's quality figure.
 fn quality_names(kind: ItemKind) -> (&'static str, &'static str) {
@@ -37,23 +35,26 @@ impl Tally {
                 "sample_rate": self.sample_rate,
                 "payload_bytes": sent.payload_bytes,
                 "symbols": sent.symbols,
+                "underflows": self.underflows,
+                "complete": sent.planned().is_none_or(|planned| sent.frames >= planned),
             })
         });
         if !self.receiving {
-            return sent.unwrap_or_else(
-                || json!({"samples": self.samples_written, "sample_rate": self.sample_rate}),
-            );
+            let moved = || json!({"samples": self.samples_written, "sample_rate": self.sample_rate, "gaps": self.gaps, "underflows": self.underflows});
+            return sent.unwrap_or_else(moved);
         }
+        let ([ok, damaged, lost], measures) = (self.frame_counts(), &self.frames.measures);
         let mut report = json!({
             "samples": self.samples_heard,
             "gaps": self.gaps,
-            "frames": {"ok": self.frames.ok, "damaged": self.frames.damaged, "lost": self.lost()},
+            "frames": {"ok": ok, "damaged": damaged, "lost": lost},
             "modes": self.frames.modes,
+            "callsigns": self.stations,
             "payload_bytes": self.frames.payload_bytes,
-            "esn0_db": rounded(self.frames.esn0_db(), 2),
+            "esn0_db": rounded(measures.esn0_db(), 2),
             "net_ebn0_db": rounded(self.net_ebn0_db(), 2),
-            "cfo_hz": rounded(self.frames.cfo_hz(), 2),
-            "clock_ppm": rounded(self.frames.clock_ppm(), 2),
+            "cfo_hz": rounded(measures.cfo_hz(), 2),
+            "clock_ppm": rounded(measures.clock_ppm(), 2),
         });
         let mut items = Vec::new();
         for item in &self.items {
@@ -66,6 +67,12 @@ impl Tally {
             items.push(entry);
         }
         report["items"] = items.into();
+        if let Some(Value::Object(rates)) = self.error_rates.as_ref().map(error_rates::json) {
+            rates.into_iter().for_each(|(key, value)| report[key] = value);
+            if ok + damaged == 0 && lost > 0 {
+                report["fer"] = 1.0.into();
+            }
+        }
         if let Some(sent) = sent {
             report["tx"] = sent;
         }
@@ -77,36 +84,63 @@ impl Tally {
         let seconds = |samples: u64| samples as f64 / self.sample_rate.unwrap_or(f64::INFINITY);
         let mut lines = Vec::new();
         match &self.sent {
-            Some(Sent { frames, payload_bytes, samples, .. }) => lines.push(format!(
-                "sent {frames} frames with {payload_bytes} bytes: {samples} samples, {:.2} s on the air",
-                seconds(*samples)
+            Some(sent @ Sent { frames, payload_bytes, samples, .. }) => {
+                let cut = sent
+                    .planned()
+                    .filter(|planned| planned > frames)
+                    .map(|planned| format!("; stopped short of {planned} frames"));
+                let (frames, bytes) = (counted(*frames, "frame"), counted(*payload_bytes, "byte"));
+                lines.push(format!(
+                    "sent {frames} with {bytes}, {:.2} s on the air{}",
+                    seconds(*samples),
+                    cut.unwrap_or_default()
+                ));
+            }
+            None if self.receiving || self.inspection.is_some() => {}
+            None => lines.push(format!(
+                "wrote {} samples, {:.2} s",
+                self.samples_written,
+                seconds(self.samples_written)
             )),
-            None if self.receiving => {}
-            None => lines.push(format!("wrote {} samples, {:.2} s", self.samples_written, seconds(self.samples_written))),
         }
-        let frames = &self.frames;
-        if let (Some(esn0), Some(cfo), Some(clock)) =
-            (frames.esn0_db(), rounded(frames.cfo_hz(), 0), rounded(frames.clock_ppm(), 0))
-        {
-            let modes: Vec<_> = frames.modes.iter().copied().collect();
-            lines.push(format!(
-                "frames: {} ok, {} damaged, {} lost; {} at Es/N0 {esn0:.1} dB, carrier {cfo:+} Hz, clock {clock:+} ppm",
-                frames.ok,
-                frames.damaged,
-                self.lost(),
-                modes.join(" and ")
-            ));
-        }
-        if self.received_nothing() {
-            lines.push(match (frames.ok + frames.damaged, &self.sent) {
-                (0, None) => format!(
-                    "no frames in {} samples; check --symbol-rate, --sample-rate and --offset",
-                    self.samples_heard
-                ),
-                _ => "nothing could be saved; a stronger signal or a slower --mode may get through"
-                    .into(),
-            });
+        let faults = [(self.gaps, "gap"), (self.underflows, "underflow")];
+        lines.extend(
+            faults
+                .iter()
+                .filter(|fault| fault.0 > 0)
+                .map(|&(count, noun)| format!("{} in the samples", counted(count, noun))),
+        );
+        if self.receiving {
+            self.reception(&mut lines);
         }
         lines
+    }
+
+    fn reception(&self, lines: &mut Vec<String>) {
+        let ([ok, damaged, lost], measures) = (self.frame_counts(), &self.frames.measures);
+        let mut line = format!("frames: {ok} ok, {damaged} damaged, {lost} lost");
+        if let (Some(esn0), Some(cfo), Some(clock)) =
+            (measures.esn0_db(), rounded(measures.cfo_hz(), 0), rounded(measures.clock_ppm(), 0))
+        {
+            let modes: Vec<_> = self.frames.modes.iter().copied().collect();
+            line += &format!(
+                "; {} at Es/N0 {esn0:.1} dB, carrier {cfo:+} Hz, clock {clock:+} ppm",
+                modes.join(" and ")
+            );
+        }
+        lines.extend((ok + damaged + lost > 0).then_some(line));
+        lines.extend(
+            self.error_rates
+                .iter()
+                .filter(|rates| rates.frames.trials > 0)
+                .flat_map(error_rates::total_lines),
+        );
+        match &self.inspection {
+            _ if self.succeeded() => {}
+            Some(inspection) if self.sent.is_none() => lines.extend(inspection.diagnosis()),
+            _ if damaged + lost > 1 => lines.push("too little got through; a stronger signal, a slower --mode or more --repair would help".into()),
+            _ if self.error_rates.is_some() => lines.push("no test pattern was heard; `marola ber tx` sends one".into()),
+            _ => {}
+        }
     }
 }

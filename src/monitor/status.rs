@@ -1,6 +1,6 @@
 //! Progress on standard error: one line that is redrawn on a terminal, and plain lines elsewhere.
 
-use super::{Tally, report::item_line};
+use super::{Tally, error_rates, report::item_line};
 use crate::graph::event::Event;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{IsTerminal, Write};
@@ -27,6 +27,8 @@ pub(crate) fn say(line: &str) {
 /// Shows progress until it is dropped.
 pub(crate) struct Status {
     last_plain: Instant,
+    /// The last second's error rates, which take the place of the usual progress.
+    error_rates: Option<String>,
 }
 
 impl Status {
@@ -35,7 +37,7 @@ impl Status {
             ProgressStyle::with_template("{spinner} {wide_msg}").expect("the template is valid");
         *bar() =
             std::io::stderr().is_terminal().then(|| ProgressBar::new_spinner().with_style(style));
-        Self { last_plain: Instant::now() }
+        Self { last_plain: Instant::now(), error_rates: None }
     }
 
     pub(crate) fn show(&mut self, line: String) {
@@ -46,16 +48,34 @@ impl Status {
         }
     }
 
-    /// Adds events to the tally, announces saved items, and shows where the run has got to.
-    pub(crate) fn follow(&mut self, events: &mut dyn Iterator<Item = Event>, tally: &mut Tally) {
-        for event in events {
-            if let Event::Item(item) = &event {
-                say(&item_line(item));
+    /// Announces what is worth a line of its own. Call it before the tally takes the event.
+    pub(crate) fn announce(&mut self, event: &Event, tally: &Tally) {
+        match event {
+            Event::Item(item) => say(&item_line(item)),
+            Event::Station(callsign) if tally.is_new_station(callsign) => {
+                say(&format!("heard station {callsign}"))
             }
-            tally.add(event);
+            Event::ErrorRates { second: Some(second), total } => {
+                let on_terminal = bar().is_some();
+                let line = self.error_rates.insert(error_rates::second_line(
+                    second.0,
+                    &second.1,
+                    total,
+                    on_terminal,
+                ));
+                if !on_terminal {
+                    say(line);
+                    self.last_plain = Instant::now();
+                }
+            }
+            _ => {}
         }
+    }
+
+    /// Shows where the run has got to.
+    pub(crate) fn update(&mut self, tally: &Tally) {
         bar().iter().for_each(ProgressBar::tick);
-        self.show(progress(tally));
+        self.show(self.error_rates.clone().unwrap_or_else(|| progress(tally)));
     }
 }
 
@@ -65,27 +85,25 @@ impl Drop for Status {
     }
 }
 
-fn progress(tally: &Tally) -> String {
+pub(super) fn progress(tally: &Tally) -> String {
     let share = |done: u64, total: Option<u64>| {
         total.map(|total| format!(" ({} %)", 100 * done / total.max(1))).unwrap_or_default()
     };
     let mut line = match &tally.sent {
-        Some(sent) => format!("sent {} frames{}", sent.frames, share(sent.frames, sent.planned)),
+        Some(sent) => format!("sent {} frames{}", sent.frames, share(sent.frames, sent.planned())),
         None => format!(
             "read {:.1} Msamples{}",
             tally.samples_read as f64 / 1e6,
-            share(tally.samples_read, tally.samples_to_read)
+            share(tally.samples_read, tally.origin.as_ref().and_then(|origin| origin.samples))
         ),
     };
     if tally.receiving {
         let frames = &tally.frames;
         line += &format!(
             "; frames: {} ok, {} damaged, {} lost",
-            frames.ok,
-            frames.damaged,
-            frames.lost(None)
+            frames.ok, frames.damaged, frames.lost
         );
-        line.extend(frames.esn0_db().map(|db| format!("; Es/N0 {db:.1} dB")));
+        line.extend(frames.measures.esn0_db().map(|db| format!("; Es/N0 {db:.1} dB")));
     }
     line
 }

@@ -1,33 +1,60 @@
 //! The running totals of a run.
 
-use super::frames::Frames;
-use crate::graph::event::{Event, ItemKind, ItemReport};
+use crate::graph::event::{ErrorRates, Event, Inspection, ItemKind, ItemReport, Measures, Origin};
+use std::collections::BTreeSet;
+
+/// Anyone can transmit any number of callsigns.
+const MAX_STATIONS: usize = 256;
 
 #[derive(Default)]
 pub(crate) struct Tally {
     pub(super) sent: Option<Sent>,
     pub(super) receiving: bool,
     pub(crate) uses_standard_output: bool,
-    pub(super) samples_to_read: Option<u64>,
+    /// A block's thread is still stuck in a call.
+    pub(crate) lost_a_block: bool,
+    pub(crate) origin: Option<Origin>,
     pub(super) samples_read: u64,
     pub(super) samples_written: u64,
     pub(super) samples_heard: u64,
-    pub(super) symbols_heard: f64,
     pub(super) sample_rate: Option<f64>,
     pub(super) gaps: u64,
+    pub(super) underflows: u64,
     pub(crate) truncated: Option<String>,
-    pub(super) esn0_set_db: Option<f64>,
+    /// The simulator's Es/N0 and Doppler, and whether they have been changed since the start.
+    pub(super) channel: Option<(Option<f64>, f64, bool)>,
     pub(super) frames: Frames,
+    pub(super) stations: Vec<String>,
     pub(super) items: Vec<ItemReport>,
+    pub(super) error_rates: Option<ErrorRates>,
+    pub(crate) inspection: Option<Inspection>,
 }
 
 #[derive(Default)]
 pub(super) struct Sent {
-    pub(super) planned: Option<u64>,
+    planned: u64,
+    endless: bool,
     pub(super) frames: u64,
     pub(super) payload_bytes: u64,
     pub(super) symbols: u64,
     pub(super) samples: u64,
+}
+
+impl Sent {
+    pub(super) fn planned(&self) -> Option<u64> {
+        (!self.endless).then_some(self.planned)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Frames {
+    pub(super) ok: u64,
+    pub(super) damaged: u64,
+    pub(super) lost: u64,
+    pub(super) payload_bytes: u64,
+    pub(super) modes: BTreeSet<&'static str>,
+    symbols: u64,
+    pub(super) measures: Measures,
 }
 
 impl Tally {
@@ -35,11 +62,13 @@ impl Tally {
         match event {
             Event::Sending { frames } => {
                 let sent = self.sent.get_or_insert_default();
-                sent.planned = frames.map(|frames| frames + sent.planned.unwrap_or(0));
+                sent.planned += frames.unwrap_or(0);
+                sent.endless |= frames.is_none();
             }
-            Event::Reading { samples } => self.samples_to_read = samples,
+            Event::Reading(origin) => self.origin = Some(origin),
             Event::Receiving => self.receiving = true,
             Event::UsingStandardOutput => self.uses_standard_output = true,
+            Event::BlockLost => self.lost_a_block = true,
             Event::FrameSent { payload_bytes, symbols } => {
                 let sent = self.sent.get_or_insert_default();
                 sent.frames += 1;
@@ -55,46 +84,78 @@ impl Tally {
                 self.samples_written += count as u64;
                 self.sample_rate = Some(sample_rate);
             }
-            Event::SamplesHeard { count, symbols } => {
-                self.samples_heard += count as u64;
-                self.symbols_heard += symbols;
-            }
+            Event::SamplesHeard { count } => self.samples_heard += count as u64,
             Event::Gap => self.gaps += 1,
+            #[cfg(feature = "radio")]
+            Event::Underflow => self.underflows += 1,
             Event::Truncated(sentence) => self.truncated = Some(sentence),
-            Event::NoiseSet { esn0_db } => self.esn0_set_db = Some(esn0_db),
-            Event::Frame(frame) => self.frames.add(frame),
+            Event::ChannelSet { esn0_db, doppler_per_symbol } => {
+                let changed = self.channel.is_some_and(|(earlier, _, changed)| {
+                    changed || earlier.is_some() && earlier != esn0_db
+                });
+                self.channel = Some((esn0_db, doppler_per_symbol, changed));
+            }
+            Event::Frame(frame) => {
+                let frames = &mut self.frames;
+                *(if frame.intact { &mut frames.ok } else { &mut frames.damaged }) += 1;
+                frames.payload_bytes += if frame.intact { frame.payload_bytes as u64 } else { 0 };
+                frames.symbols += frame.symbols;
+                frames.modes.insert(frame.mode);
+                frames.measures.add(&frame.measures);
+            }
+            Event::FramesLost(count) => self.frames.lost += count,
+            Event::Station(callsign) if self.is_new_station(&callsign) => {
+                self.stations.push(callsign)
+            }
             Event::Item(item) => {
                 match self.items.iter_mut().rev().find(|other| other.path == item.path) {
                     Some(earlier) => *earlier = item,
                     None => self.items.push(item),
                 }
             }
+            Event::ErrorRates { total, .. } => self.error_rates = Some(total),
+            Event::Inspected(inspection) => self.inspection = Some(*inspection),
+            Event::Station(_) | Event::View(_) => {}
         }
+    }
+
+    pub(super) fn is_new_station(&self, callsign: &String) -> bool {
+        self.stations.len() < MAX_STATIONS && !self.stations.contains(callsign)
     }
 
     /// When the transmitter is in the same graph, nothing needs to be inferred.
     fn own_transmitter(&self) -> Option<&Sent> {
-        self.sent.as_ref().filter(|_| self.samples_read == 0)
+        self.sent.as_ref().filter(|_| self.origin.is_none())
     }
 
-    /// Frames whose headers were never decoded, at the end of the run.
-    pub(super) fn lost(&self) -> u64 {
-        match self.own_transmitter() {
-            Some(sent) => sent.frames.saturating_sub(self.frames.ok + self.frames.damaged),
-            None => self.frames.lost(Some(self.symbols_heard)),
+    /// Frames ok, damaged and lost at the end of the run. With a test pattern, only its own count.
+    pub(super) fn frame_counts(&self) -> [u64; 3] {
+        let Frames { ok, damaged, lost, .. } = self.frames;
+        match (&self.error_rates, self.own_transmitter()) {
+            (Some(rates), _) if rates.frames.trials > 0 => [rates.ok, rates.damaged, rates.lost],
+            (_, Some(sent)) => [ok, damaged, sent.frames.saturating_sub(ok + damaged)],
+            _ => [ok, damaged, lost],
         }
     }
 
     /// All energy sent over the payload bits delivered. Uses the simulator's Es/N0 if there is one.
     pub(super) fn net_ebn0_db(&self) -> Option<f64> {
         let symbols = self.own_transmitter().map_or(self.frames.symbols, |sent| sent.symbols);
-        let esn0_db = self.esn0_set_db.or(self.frames.esn0_db())?;
+        let set = self.channel.and_then(|(esn0_db, _, changed)| esn0_db.filter(|_| !changed));
+        let esn0_db = set.or(self.frames.measures.esn0_db())?;
         Some(esn0_db + 10.0 * (symbols as f64 / (8 * self.frames.payload_bytes) as f64).log10())
             .filter(|db| db.is_finite())
     }
 
     pub(crate) fn received_nothing(&self) -> bool {
-        self.receiving && self.items.is_empty()
+        self.receiving
+            && self.items.is_empty()
+            && self.error_rates.as_ref().is_none_or(|rates| rates.frames.trials == 0)
+    }
+
+    /// Whether there is anything to report, after an error.
+    pub(crate) fn got_anywhere(&self) -> bool {
+        self.frames.ok + self.frames.damaged > 0
     }
 
     /// False if a receiver got nothing, or only part of a file.

@@ -2,10 +2,14 @@
 
 #![allow(dead_code, reason = "each test or benchmark uses its own part")]
 
+use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use serde_json::Value;
+use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Child, ChildStderr, Command, Output, Stdio};
+use std::sync::LazyLock;
 
 pub struct Sandbox(tempfile::TempDir);
 
@@ -107,5 +111,135 @@ impl Sandbox {
         let one_line =
             stderr.lines().count() == 1 && words.iter().all(|word| stderr.contains(word));
         assert!(status == 2 && one_line, "{arguments}: status {status}, {stderr}");
+    }
+}
+
+/// A command that runs in the background, and is killed if the test ends first.
+pub struct Running {
+    child: Child,
+    stderr: BufReader<ChildStderr>,
+    said: String,
+}
+
+impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        Self { stderr: BufReader::new(child.stderr.take().unwrap()), child, said: String::new() }
+    }
+
+    /// Waits for a line of standard error that holds these words.
+    #[track_caller]
+    pub fn line_with(&mut self, words: &str) -> String {
+        loop {
+            let mut line = String::new();
+            assert!(
+                self.stderr.read_line(&mut line).unwrap() > 0,
+                "no {words:?} in: {}",
+                self.said
+            );
+            self.said += &line;
+            if line.contains(words) {
+                return line;
+            }
+        }
+    }
+
+    pub fn signal(&self, name: &str) {
+        Command::new("sh")
+            .arg("-c")
+            .arg(format!("kill -{name} {}", self.child.id()))
+            .status()
+            .unwrap();
+    }
+
+    /// Standard output is read only after the end, so a command that fills it is stuck until then.
+    pub fn wait(mut self) -> Run {
+        self.stderr.read_to_string(&mut self.said).unwrap();
+        let (status, mut stdout) = (self.child.wait().unwrap().code().unwrap_or(-1), Vec::new());
+        self.child.stdout.take().unwrap().read_to_end(&mut stdout).unwrap();
+        Run {
+            status,
+            stdout: String::from_utf8_lossy(&stdout).into_owned(),
+            stderr: std::mem::take(&mut self.said),
+        }
+    }
+
+    pub fn interrupt(self) -> Run {
+        self.signal("INT");
+        self.wait()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).ok();
+    }
+}
+
+/// Builds the virtual radio, once, and returns its folder.
+pub fn virtual_radio() -> &'static Path {
+    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
+        let mut make = Command::new("make");
+        make.arg("-sC")
+            .arg(in_project("hardware/virtual-radio"))
+            .arg(format!("OUT={}", folder.display()));
+        assert!(make.status().unwrap().success());
+        folder
+    });
+    &FOLDER
+}
+
+impl Sandbox {
+    /// A command that can reach the virtual radio, in this sandbox's own air, and no real one.
+    pub fn radio_command(&self, arguments: &str) -> Command {
+        let mut command = self.command(arguments);
+        command
+            .env("SOAPY_SDR_PLUGIN_PATH", virtual_radio())
+            .env("SOAPY_SDR_ROOT", self.path(""))
+            .env("TMPDIR", self.path(""));
+        command
+    }
+
+    /// Starts a command that receives, and waits until it does.
+    #[track_caller]
+    pub fn listen(&self, arguments: &str) -> Running {
+        let mut receiver = Running::start(&mut self.radio_command(arguments));
+        receiver.line_with("tuned to");
+        receiver
+    }
+
+    pub fn read_json(&self, name: &str) -> Value {
+        serde_json::from_slice(&self.read(name)).unwrap()
+    }
+
+    pub fn read_samples(&self, name: &str) -> Vec<Complex32> {
+        bytemuck::pod_collect_to_vec(&self.read(name))
+    }
+
+    pub fn write_samples(&self, name: &str, samples: &[Complex32]) {
+        self.write(name, bytemuck::cast_slice(samples));
+    }
+
+    /// The samples of each frame of a SigMF recording.
+    pub fn frames_of(&self, name: &str) -> Vec<Range<usize>> {
+        let range = |note: &Value| {
+            let [start, count] =
+                ["core:sample_start", "core:sample_count"].map(|key| number(&note[key]) as usize);
+            start..start + count
+        };
+        self.read_json(&format!("{name}.sigmf-meta"))["annotations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(range)
+            .collect()
+    }
+
+    pub fn blank(&self, name: &str, frames: impl IntoIterator<Item = usize>) {
+        let (ranges, data) = (self.frames_of(name), format!("{name}.sigmf-data"));
+        let mut samples = self.read_samples(&data);
+        frames.into_iter().for_each(|frame| samples[ranges[frame].clone()].fill(Complex32::ZERO));
+        self.write_samples(&data, &samples);
     }
 }

@@ -5,10 +5,11 @@
 mod settings;
 
 use super::items::{Buffer, Samples};
+use super::signal;
 use crate::channel::{Fading, Simulator, on_air_power};
 use crate::dsp::{C32, to_db};
 use crate::endpoint::Signal;
-use crate::graph::{Block, Build, Context, Output, Parameter, Parameters, event::Event};
+use crate::graph::{Block, Build, Context, Knobs, Output, Parameter, Parameters, event::Event};
 use crate::modem::shaper::AMPLITUDE;
 use anyhow::{Result, ensure};
 use settings::Plan;
@@ -40,6 +41,8 @@ struct Running {
     signal: Signal,
     /// Frames that have yet to be announced downstream.
     frames: Vec<Range<u64>>,
+    gap: Option<u64>,
+    knobs: Knobs,
     /// The measured power, while a much stronger input has yet to be remarked on.
     watched_power: Option<f64>,
 }
@@ -78,19 +81,28 @@ impl Channel {
             Some(on_air_power(example, settings.samples_per_symbol)).filter(|&power| power > 0.0);
         let sent_power = self.plan.signal_power.or(measured).unwrap_or(AMPLITUDE * AMPLITUDE);
         let simulator = Simulator::new(&settings, sent_power * settings.power_gain(example));
-        settings
-            .esn0_db
-            .into_iter()
-            .for_each(|esn0_db| self.context.report(Event::NoiseSet { esn0_db }));
+        let doppler_per_symbol = match settings.fading {
+            Fading::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
+            _ => 0.0,
+        };
+        self.context.report(Event::ChannelSet { esn0_db: settings.esn0_db, doppler_per_symbol });
+        let knobs =
+            Knobs { esn0_db: settings.esn0_db, doppler_per_symbol: Some(doppler_per_symbol) };
 
         let mut zeros_left = simulator.lead_samples() + silence;
         let watched_power =
             measured.filter(|_| settings.esn0_db.is_some() && self.plan.signal_power.is_none());
-        let running =
-            self.running.insert(Running { simulator, signal, frames: Vec::new(), watched_power });
+        let running = self.running.insert(Running {
+            simulator,
+            signal,
+            frames: Vec::new(),
+            gap: None,
+            knobs,
+            watched_power,
+        });
         running.announce(frames);
         let zeros = vec![C32::ZERO; PIECE];
-        while zeros_left > 0 && !output.is_abandoned() && !self.context.stop.is_requested() {
+        while zeros_left > 0 && !output.is_abandoned() && !self.context.stop().is_requested() {
             let count = zeros_left.min(PIECE as u64);
             running.pass(&zeros[..count as usize], false, output);
             zeros_left -= count;
@@ -101,6 +113,25 @@ impl Channel {
 }
 
 impl Running {
+    fn follow_knobs(&mut self, context: &Context) {
+        let turned = *context.operator.knobs();
+        let esn0_db = turned.esn0_db.filter(|&db| Some(db) != self.knobs.esn0_db);
+        let doppler =
+            turned.doppler_per_symbol.filter(|&shift| Some(shift) != self.knobs.doppler_per_symbol);
+        esn0_db.into_iter().for_each(|db| self.simulator.set_esn0(db));
+        doppler.into_iter().for_each(|shift| self.simulator.set_doppler(shift));
+        if esn0_db.or(doppler).is_some() {
+            self.knobs = Knobs {
+                esn0_db: esn0_db.or(self.knobs.esn0_db),
+                doppler_per_symbol: doppler.or(self.knobs.doppler_per_symbol),
+            };
+            context.report(Event::ChannelSet {
+                esn0_db: self.knobs.esn0_db,
+                doppler_per_symbol: self.knobs.doppler_per_symbol.unwrap_or(0.0),
+            });
+        }
+    }
+
     fn announce(&mut self, frames: Vec<Range<u64>>) {
         for frame in frames {
             let moved =
@@ -128,6 +159,7 @@ impl Running {
         output.send(Samples {
             values,
             signal: self.signal,
+            gap: self.gap.take(),
             frames: std::mem::take(&mut self.frames),
         });
     }
@@ -137,16 +169,17 @@ impl Block for Channel {
     type In = Samples;
     type Out = Samples;
 
-    fn work(
-        &mut self,
-        Samples { values, signal, frames }: Samples,
-        output: &mut Output<Samples>,
-    ) -> Result<()> {
+    fn work(&mut self, mut samples: Samples, output: &mut Output<Samples>) -> Result<()> {
+        samples.keep_first_channel(self.running.is_none() && self.opening.signal.is_none());
+        let Samples { values, signal, gap, frames } = samples;
         if let Some(running) = &mut self.running {
+            running.gap = gap;
+            running.follow_knobs(&self.context);
             running.announce(frames);
             running.pass(&values, false, output);
             return Ok(());
         }
+        signal::check(&signal)?;
         let opening = &mut self.opening;
         let silent = values
             .iter()

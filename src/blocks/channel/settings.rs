@@ -3,7 +3,8 @@
 use crate::channel::{Fading, Path, Settings};
 use crate::dsp::{bits::SplitMix, from_db, to_db};
 use crate::endpoint::Signal;
-use crate::graph::{Parameter, Parameters, quantity};
+use crate::formats::text::quantity;
+use crate::graph::{Parameter, Parameters};
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use anyhow::{Context, Result, ensure};
 
@@ -117,6 +118,13 @@ impl Plan {
             }
             (snr, ebn0) => snr.or(ebn0.map(|db| db + to_db(bits_per_symbol))),
         };
+        if let Some(db) =
+            esn0_db.filter(|_| parameters.is_given("ebn0") && !parameters.is_given("mode"))
+        {
+            tracing::info!(
+                "that Eb/N0 is Es/N0 {db:.2} dB in {DEFAULT_MODE}; for another mode, pass --mode"
+            );
+        }
         let seed = parameters.whole("seed", 0..=u64::MAX)?;
         let mut random = SplitMix(!seed);
         let mut or_random = |key, range, random_below: f64| {

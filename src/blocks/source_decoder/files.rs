@@ -1,6 +1,7 @@
 //! The files under way.
 
 use super::{Desk, Finished, MAX_OPEN};
+use crate::formats::text::counted;
 use crate::graph::event::{Event, ItemKind, ItemReport};
 use crate::media::file::{FilePacket, FileReceiver, Outcome, Transfer};
 use anyhow::{Context, Result};
@@ -15,9 +16,9 @@ pub(super) struct Files {
 
 impl Files {
     pub(super) fn accept(&mut self, bytes: &[u8], desk: &Desk) -> Result<()> {
-        let Some(packet) =
-            FilePacket::parse(bytes).filter(|packet| !self.finished.has(&packet.transfer))
-        else {
+        let Some(packet) = FilePacket::parse(bytes).filter(|packet| {
+            !self.finished.0.iter().any(|done| done.is_same_file(&packet.transfer))
+        }) else {
             return Ok(());
         };
         let mut receiver =
@@ -52,14 +53,15 @@ impl Files {
         let name = name.unwrap_or_else(|| format!("file-{:08x}", transfer.id));
         let path = desk.inbox.keep(store, &name, if complete { "" } else { ".incomplete" })?;
         let summary = match (complete, packets_short) {
-            (true, _) => format!("{content_bytes} bytes, checksum good"),
+            (true, _) => format!("{}, checksum good", counted(content_bytes, "byte")),
             (false, 0) => "incomplete: its checksum fails".into(),
             (false, short) => {
-                format!("incomplete: {short} more frames were needed; send it with more --repair")
+                format!("incomplete, {} short", counted(short as u64, "frame"))
             }
         };
         if complete {
             self.finished.add(transfer);
+            self.open.retain(|other| !other.transfer().is_same_file(&transfer));
         }
         desk.context.report(Event::Item(ItemReport {
             kind: ItemKind::File,

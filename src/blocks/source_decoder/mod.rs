@@ -1,9 +1,10 @@
 //! The block that puts items together from frames, and saves them.
 
 mod files;
+mod preview;
 mod quantised;
 
-use super::{inbox::Inbox, input::Input};
+use super::{inbox::Inbox, input::Input, items::Found, source_encoder::max_pixels};
 use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters};
 use crate::media::{Content, Heard};
 use crate::modem::decoder::{Decoded, Payload};
@@ -23,7 +24,8 @@ pub(super) struct SourceDecoder {
 /// What saving an item needs.
 struct Desk {
     inbox: Inbox,
-    original: Option<Input>,
+    /// With the pixels that a picture was scaled down to.
+    original: Option<(Input, usize)>,
     context: Context,
 }
 
@@ -55,13 +57,15 @@ impl Build for SourceDecoder {
             "The picture or speech that was sent, to measure PSNR or segmental SNR against",
         )
         .path(),
+        Parameter::new("max_pixels", "As it was set when the original was sent"),
     ];
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
         let original = parameters
             .optional_path("original")
-            .map(|path| Input::open(&path, &context.stop))
+            .map(|path| Input::open(&path, context.stop()))
             .transpose()?;
+        let original = original.zip(Some(max_pixels(parameters)?));
         let desk = Desk {
             inbox: Inbox::open(parameters.path("out")?)?,
             original,
@@ -72,10 +76,11 @@ impl Build for SourceDecoder {
 }
 
 impl Block for SourceDecoder {
-    type In = Decoded;
+    type In = Found<Decoded>;
     type Out = Nothing;
 
-    fn work(&mut self, frame: Decoded, _: &mut Output<Nothing>) -> Result<()> {
+    fn work(&mut self, found: Found<Decoded>, _: &mut Output<Nothing>) -> Result<()> {
+        let Some(frame) = found.frame else { return Ok(()) };
         let (tag, desk) = (frame.header.tag, &self.desk);
         let packet = match &frame.payload {
             Payload::Intact(bytes) => Heard::Intact(bytes),
@@ -83,7 +88,13 @@ impl Block for SourceDecoder {
         };
         match (Content::numbered(tag.content), packet) {
             (Some(Content::File), Heard::Intact(bytes)) => self.files.accept(bytes, desk),
-            (Some(Content::File), Heard::Damaged(_)) => Ok(()),
+            (Some(Content::File | Content::Station), _) => Ok(()),
+            (Some(Content::Pattern), _) => {
+                if !std::mem::replace(&mut self.warned, true) {
+                    tracing::info!("a test pattern is arriving; `marola ber rx` counts its errors");
+                }
+                Ok(())
+            }
             (Some(content), _) => self.quantised.accept(content, tag, packet, desk),
             (None, _) => {
                 if !std::mem::replace(&mut self.warned, true) {

@@ -1,6 +1,9 @@
 //! The vector-quantised pictures and speech under way.
 
-use super::{Desk, Finished, MAX_OPEN};
+use super::{
+    Desk, Finished, MAX_OPEN,
+    preview::{self, Preview},
+};
 use crate::graph::event::{Event, ItemKind, ItemReport};
 use crate::media::vq::stream::{Assembly, Description};
 use crate::media::{Content, Heard, quality, speech, vq};
@@ -13,6 +16,7 @@ use std::path::PathBuf;
 pub(super) struct Quantised {
     /// The one heard last is last.
     open: Vec<Open>,
+    preview: Preview,
     finished: Finished<(Content, Description)>,
     /// Damaged packets cannot be trusted to describe themselves, so they are known by their stream.
     finished_streams: Finished<(Content, u16)>,
@@ -79,7 +83,18 @@ impl Quantised {
         {
             self.finished.add((content, description));
             self.finished_streams.add((content, tag.stream));
+            // The same item, begun in another mode, is now superseded.
+            for other in
+                self.open.extract_if(.., |other| other.assembly.description() == Some(description))
+            {
+                open.path = open.path.or(other.path);
+            }
             return open.save(desk);
+        }
+        if let (Some(Decoder::Picture(decoder)), true) =
+            (&open.decoder, desk.context.operator.watching)
+        {
+            self.preview.offer(decoder, &open.assembly, &desk.context);
         }
         if tag.last {
             open.save(desk)?;
@@ -129,12 +144,16 @@ impl Open {
         };
         let draft = desk.inbox.draft()?;
         let mut sink = BufWriter::new(draft.as_file());
-        let original = desk.original.as_ref();
+        let (original, stop) = (desk.original.as_ref(), desk.context.stop());
         let (written, extension, mut summary, quality_db) = match decoder {
             Decoder::Picture(decoder) => {
                 let picture = decoder.decode(&self.assembly);
-                let psnr =
-                    original.and_then(|input| quality::psnr_db(&input.picture().ok()?, &picture));
+                let psnr = original.and_then(|(input, pixels)| {
+                    quality::psnr_db(&input.picture(*pixels, stop).ok()?.0, &picture)
+                });
+                if desk.context.operator.watching {
+                    preview::show(&picture, &self.assembly, &desk.context);
+                }
                 (
                     picture.write_png(&mut sink),
                     "png",
@@ -144,8 +163,8 @@ impl Open {
             }
             Decoder::Speech(decoder) => {
                 let (rate, samples) = (vq::speech::RATE, || decoder.decode(&self.assembly));
-                let snr = original.and_then(|input| {
-                    quality::segmental_snr_db(&input.speech(rate).ok()?, samples(), rate)
+                let snr = original.and_then(|(input, _)| {
+                    quality::segmental_snr_db(&input.speech(rate, stop).ok()?, samples(), rate)
                 });
                 (
                     speech::write_wav(samples(), rate, &mut sink),

@@ -57,6 +57,11 @@ impl<'a> FilePacket<'a> {
 }
 
 impl Transfer {
+    /// Whether both carry one file, if perhaps in packets of different lengths.
+    pub(crate) fn is_same_file(&self, other: &Self) -> bool {
+        (self.id, self.object_bytes) == (other.id, other.object_bytes)
+    }
+
     fn symbols(&self) -> usize {
         (self.object_bytes as usize).div_ceil(self.symbol_bytes)
     }

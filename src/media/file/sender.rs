@@ -1,6 +1,7 @@
 //! Cuts a file into source and repair packets.
 
 use super::{FilePacket, HASH_BYTES, HEAD_BYTES, MAX_BLOCK_SYMBOLS, Transfer, hash};
+use crate::dsp::bits::SplitMix;
 use crate::media::{Content, Outgoing};
 use anyhow::{Context, Result, ensure};
 use raptorq::SourceBlockEncoder;
@@ -106,7 +107,9 @@ impl<R: Read + Seek> FileSender<R> {
         for block in self.next_block..self.next_block + group {
             numbered.extend(self.block_packets(block, pass)?.into_iter().enumerate());
         }
-        numbered.sort_by_key(|(number, _)| *number);
+        // Within each round the blocks go in a new order, so that no periodic loss starves one.
+        let mut random = SplitMix(pass);
+        numbered.sort_by_cached_key(|(number, _)| (*number, random.word()));
         self.queue.extend(numbered.into_iter().rev().map(|(_, packet)| packet));
         self.next_block = (self.next_block + group) % self.transfer.blocks();
         Ok(())

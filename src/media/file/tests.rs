@@ -47,6 +47,12 @@ fn repair_covers_one_long_outage_in_a_file_of_several_blocks() {
 }
 
 #[test]
+fn losing_every_other_packet_starves_no_block() {
+    let content = Random::new(5).bytes(100_000);
+    assert_delivered(receive(packets(&content, 32, 120.0, 1).iter().step_by(2)), &content);
+}
+
+#[test]
 fn two_passes_combine_though_both_lose_the_same_places() {
     let content = Random::new(3).bytes(20_000);
     let packets = packets(&content, 476, 10.0, 2);

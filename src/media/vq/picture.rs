@@ -42,6 +42,7 @@ fn block(plane: &Plane, (x, y): (usize, usize), side: usize) -> impl Iterator<It
 ///
 /// Turned and mirrored blocks are as likely as upright ones, and opposite hues as likely as each
 /// other, so blocks take those forms in turn. That stretches a few pictures a long way.
+/// Photographs have few saturated colours, so one chroma block in 32 is moved to a random level.
 pub(crate) fn add_training_vectors(picture: &Picture, dimension: usize, sets: &mut [Vec<f32>]) {
     let side = dimension.isqrt();
     for (number, plane) in picture.to_planes().iter().enumerate() {
@@ -49,10 +50,13 @@ pub(crate) fn add_training_vectors(picture: &Picture, dimension: usize, sets: &m
         for (count, (x, y)) in corners((plane.width, plane.height), step).enumerate() {
             let form = SplitMix(count as u64).word();
             let flip = |at: usize, bit: u64| if form & bit == 0 { at } else { side - 1 - at };
+            let moved = number > 0 && form >> 4 & 31 == 0;
+            let shift = if moved { (form >> 56) as f32 - plane.at(x, y) } else { 0.0 };
             sets[number.min(1)].extend((0..dimension).map(|i| {
                 let (across, down) =
                     if form & 1 == 0 { (i % side, i / side) } else { (i / side, i % side) };
-                let value = plane.at(x + flip(across, 2), y + flip(down, 4));
+                let value =
+                    (plane.at(x + flip(across, 2), y + flip(down, 4)) + shift).clamp(0.0, 255.0);
                 if number > 0 && form & 8 != 0 { 256.0 - value } else { value }
             }));
         }
@@ -87,6 +91,7 @@ pub(crate) fn encode(picture: &Picture, book: &Codebook, packet_bytes: usize) ->
     )
 }
 
+#[derive(Clone)]
 pub(crate) struct Decoder {
     book: Arc<Codebook>,
     size: Size,

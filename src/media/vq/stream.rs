@@ -119,12 +119,14 @@ impl Outgoing for Sender {
     }
 }
 
+#[derive(Clone)]
 enum Held {
     Intact(Vec<u8>),
     Soft(Vec<i8>),
 }
 
 /// The packets of one item that have arrived. Damaged copies of a packet add up.
+#[derive(Clone)]
 pub(crate) struct Assembly {
     packet_bytes: usize,
     description: Option<Description>,

@@ -13,12 +13,20 @@ fn book(purpose: Purpose, dimension: usize, bits: usize) -> &'static Codebook {
 }
 
 fn astronaut() -> Picture {
-    Picture::read(Cursor::new(include_bytes!("../../../assets/astronaut.png"))).unwrap()
+    crate::media::picture::read(
+        Cursor::new(include_bytes!("../../../assets/astronaut.png")),
+        1 << 20,
+    )
+    .unwrap()
+    .0
 }
 
 fn reading() -> Vec<f32> {
-    crate::media::speech::read(&include_bytes!("../../../assets/reading.wav")[..], speech::RATE)
-        .unwrap()
+    crate::media::speech::read(
+        std::fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/assets/reading.wav")).unwrap(),
+        speech::RATE,
+    )
+    .unwrap()
 }
 
 fn assemble(mut sender: Sender, arrives: impl Fn(usize) -> bool) -> Assembly {
@@ -115,6 +123,20 @@ fn a_picture_of_any_size_keeps_it() {
         let size = Size { width, height, colour };
         let sent = Picture { size, values: vec![90; width * height * if colour { 3 } else { 1 }] };
         assert!(quality::psnr_db(&sent, &send_picture(&sent, 5, |_| true)).unwrap() > 25.0);
+    }
+}
+
+#[test]
+fn saturated_colours_keep_their_hue() {
+    for colour in
+        [[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 255, 0], [0, 255, 255], [255, 0, 255]]
+    {
+        let sent =
+            Picture { size: Size { width: 8, height: 8, colour: true }, values: colour.repeat(64) };
+        assert!(
+            quality::psnr_db(&sent, &send_picture(&sent, 8, |_| true)).unwrap() > 28.0,
+            "{colour:?}"
+        );
     }
 }
 

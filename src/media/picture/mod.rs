@@ -1,11 +1,15 @@
 //! Pictures, and their planes of luma and chroma.
 
-use anyhow::{Context, Result, ensure};
-use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageReader};
-use std::io::{BufRead, Seek, Write};
+mod read;
+
+pub(crate) use read::{DEFAULT_MAX_PIXELS, read, recognises};
+
+use anyhow::{Result, ensure};
+use image::{ExtendedColorType, ImageEncoder};
+use std::io::Write;
 
 /// Keeps a receiver's memory bounded, whatever a packet claims.
-pub(crate) const MAX_PIXELS: usize = 1 << 23;
+pub(crate) const MAX_PIXELS: usize = 1 << 24;
 
 /// Eight-bit grey or RGB pixels, row by row.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,32 +88,6 @@ const TO_YCBCR: [[f32; 3]; 3] =
     [[0.299, 0.587, 0.114], [-0.168_736, -0.331_264, 0.5], [0.5, -0.418_688, -0.081_312]];
 
 impl Picture {
-    /// Whether a file that starts with these bytes is in a format that [`read`](Self::read) knows.
-    pub(crate) fn recognises(start: &[u8]) -> bool {
-        image::guess_format(start).is_ok_and(|format| format.reading_enabled())
-    }
-
-    /// Turns the picture upright, and lays it on white if it is partly transparent.
-    pub(crate) fn read(source: impl BufRead + Seek) -> Result<Self> {
-        let reader = ImageReader::new(source).with_guessed_format()?;
-        reader.format().context("it is not PNG or JPEG")?;
-        let mut decoder = reader.into_decoder()?;
-        let (width, height) = decoder.dimensions();
-        let colour = decoder.color_type().has_color();
-        Size { width: width as usize, height: height as usize, colour }.checked()?;
-        let orientation = decoder.orientation()?;
-        let mut image = DynamicImage::from_decoder(decoder)?;
-        image.apply_orientation(orientation);
-        let size = Size { width: image.width() as usize, height: image.height() as usize, colour };
-        let mut values = Vec::new();
-        for pixel in image.into_rgba8().pixels() {
-            let alpha = f32::from(pixel[3]) / 255.0;
-            let blend = |&value: &u8| to_byte(255.0 + alpha * (f32::from(value) - 255.0));
-            values.extend(pixel.0[..if colour { 3 } else { 1 }].iter().map(blend));
-        }
-        Ok(Self { size, values })
-    }
-
     pub(crate) fn write_png(&self, sink: impl Write) -> Result<()> {
         let Size { width, height, colour } = self.size;
         let kind = if colour { ExtendedColorType::Rgb8 } else { ExtendedColorType::L8 };

@@ -1,0 +1,179 @@
+// The virtual radio as SoapySDR sees it. Its settings take effect when a stream is activated.
+
+#include "streams.hpp"
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.h>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <map>
+
+namespace {
+
+// The channels of one direction share their settings.
+struct Settings {
+    double rate = 0;
+    double frequency = 100e6;
+    double bandwidth = 0;
+    std::string antenna;
+    std::map<std::string, double> gains;
+};
+
+Stream *own(SoapySDR::Stream *stream) { return reinterpret_cast<Stream *>(stream); }
+
+class VirtualRadio final : public SoapySDR::Device {
+  public:
+    explicit VirtualRadio(const SoapySDR::Kwargs &args) : habits(args) {
+        for (const int direction : {SOAPY_SDR_TX, SOAPY_SDR_RX}) {
+            settings[direction].antenna = habits.antennas[direction][0];
+            // As the last program may have left a real one: at full gain.
+            for (const auto &[name, range] : habits.gains[direction]) {
+                settings[direction].gains[name] = range.maximum();
+            }
+        }
+    }
+
+    std::string getDriverKey() const override { return "marola_virtual"; }
+    std::string getHardwareKey() const override { return "virtual radio"; }
+    size_t getNumChannels(int direction) const override { return habits.channels[direction]; }
+
+    std::vector<std::string> listAntennas(int direction, size_t) const override {
+        return habits.antennas[direction];
+    }
+    void setAntenna(int direction, size_t, const std::string &name) override {
+        settings[direction].antenna = name;
+    }
+    std::string getAntenna(int direction, size_t) const override {
+        return settings[direction].antenna;
+    }
+
+    std::vector<std::string> listGains(int direction, size_t) const override {
+        std::vector<std::string> names;
+        for (const auto &stage : habits.gains[direction]) {
+            names.push_back(stage.first);
+        }
+        return names;
+    }
+    SoapySDR::Range getGainRange(int direction, size_t, const std::string &name) const override {
+        const GainStages &stages = habits.gains[direction];
+        const auto found = std::find_if(stages.begin(), stages.end(),
+                                        [&](const auto &stage) { return stage.first == name; });
+        return found != stages.end() ? found->second : SoapySDR::Range();
+    }
+    void setGain(int direction, size_t, const std::string &name, double value) override {
+        settings[direction].gains.at(name) = value;
+    }
+    double getGain(int direction, size_t, const std::string &name) const override {
+        return settings[direction].gains.at(name);
+    }
+
+    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &) const override {
+        return habits.frequencies;
+    }
+    void setFrequency(int direction, size_t, const std::string &, double frequency,
+                      const SoapySDR::Kwargs &) override {
+        settings[direction].frequency = std::round(frequency);
+    }
+    double getFrequency(int direction, size_t, const std::string &) const override {
+        return settings[direction].frequency;
+    }
+
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return habits.rates; }
+    void setSampleRate(int direction, size_t, double rate) override {
+        settings[direction].rate = rate * (1 + habits.rateError);
+    }
+    double getSampleRate(int direction, size_t) const override { return settings[direction].rate; }
+
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 56e6}}; }
+    void setBandwidth(int direction, size_t, double bandwidth) override {
+        settings[direction].bandwidth = bandwidth;
+    }
+    double getBandwidth(int direction, size_t) const override {
+        return settings[direction].bandwidth;
+    }
+
+    std::vector<std::string> getStreamFormats(int, size_t) const override {
+        return {SOAPY_SDR_CF32};
+    }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return habits.mtu; }
+
+    SoapySDR::Stream *setupStream(int direction, const std::string &format,
+                                  const std::vector<size_t> &asked,
+                                  const SoapySDR::Kwargs &) override {
+        const auto channels = asked.empty() ? std::vector<size_t>{0} : asked;
+        if (format != SOAPY_SDR_CF32 ||
+            *std::max_element(channels.begin(), channels.end()) >= habits.channels[direction]) {
+            throw std::runtime_error("the virtual radio streams CF32, on the channels that it has");
+        }
+        Stream *stream = direction == SOAPY_SDR_TX
+                             ? static_cast<Stream *>(new Transmitter(habits, channels))
+                             : new Receiver(habits, channels);
+        return reinterpret_cast<SoapySDR::Stream *>(stream);
+    }
+    void closeStream(SoapySDR::Stream *stream) override { delete own(stream); }
+
+    int activateStream(SoapySDR::Stream *stream, int flags, long long, size_t) override {
+        const int direction =
+            dynamic_cast<Transmitter *>(own(stream)) != nullptr ? SOAPY_SDR_TX : SOAPY_SDR_RX;
+        const Settings &chosen = settings[direction];
+        if (flags != 0) {
+            return SOAPY_SDR_NOT_SUPPORTED;
+        }
+        if (chosen.rate == 0 && habits.needsRateFirst) {
+            throw std::runtime_error("the sample rate has not been set");
+        }
+        // A transmitter's gain counts from its lowest, and a receiver's from the middle of its
+        // range.
+        double gainDb = 0;
+        for (const auto &[name, range] : habits.gains[direction]) {
+            const double middle = (range.minimum() + range.maximum()) / 2;
+            gainDb +=
+                chosen.gains.at(name) - (direction == SOAPY_SDR_TX ? range.minimum() : middle);
+        }
+        const double crystal = 1 + habits.ppm * 1e-6;
+        own(stream)->activate(
+            {(chosen.rate > 0 ? chosen.rate : 1e6) * crystal, chosen.frequency * crystal}, gainDb);
+        return 0;
+    }
+    int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
+        own(stream)->deactivate();
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags,
+                   long long &timeNs, long timeoutUs) override {
+        auto *receiver = dynamic_cast<Receiver *>(own(stream));
+        return receiver != nullptr ? receiver->read(buffers, count, flags, timeNs, timeoutUs)
+                                   : SOAPY_SDR_NOT_SUPPORTED;
+    }
+    int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags,
+                    long long, long timeoutUs) override {
+        auto *transmitter = dynamic_cast<Transmitter *>(own(stream));
+        return transmitter != nullptr ? transmitter->write(buffers, count, flags, timeoutUs)
+                                      : SOAPY_SDR_NOT_SUPPORTED;
+    }
+    int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &,
+                         long timeoutUs) override {
+        auto *transmitter = dynamic_cast<Transmitter *>(own(stream));
+        return transmitter != nullptr ? transmitter->status(flags, timeoutUs)
+                                      : SOAPY_SDR_NOT_SUPPORTED;
+    }
+
+  private:
+    Habits habits;
+    std::array<Settings, 2> settings;
+};
+
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
+    SoapySDR::Kwargs found = args;
+    found["label"] = "marola's virtual radio";
+    return {found};
+}
+
+SoapySDR::Device *make(const SoapySDR::Kwargs &args) { return new VirtualRadio(args); }
+
+const SoapySDR::Registry registration("marola_virtual", &find, &make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace

@@ -1,0 +1,128 @@
+//! The blocks that estimate each frame's channel and decode it.
+
+use super::{Losses, VIEW_INTERVAL};
+use crate::blocks::{items::Found, pace::Pace};
+use crate::dsp::to_db;
+use crate::graph::event::{Event, FrameReport, Measures, View};
+use crate::graph::{Block, Build, Context, Output, Parameters};
+use crate::media::{Content, station};
+use crate::modem::decoder::{Decoded, IterativeDecoder, Payload};
+use crate::modem::estimator::{Estimated, Estimator};
+use crate::modem::synchroniser::Burst;
+use anyhow::Result;
+
+pub(in crate::blocks) struct ChannelEstimator(Estimator);
+
+impl Build for ChannelEstimator {
+    fn build(_: &Parameters, _: &Context) -> Result<Self> {
+        Ok(Self(Estimator::default()))
+    }
+}
+
+impl Block for ChannelEstimator {
+    type In = Found<Burst>;
+    type Out = Found<Estimated>;
+
+    fn work(&mut self, found: Self::In, output: &mut Output<Self::Out>) -> Result<()> {
+        output.send(found.map(|burst| self.0.estimate(burst)));
+        Ok(())
+    }
+}
+
+pub(in crate::blocks) struct DecoderBlock {
+    decoder: IterativeDecoder,
+    losses: Losses,
+    until: f64,
+    view: Pace,
+    context: Context,
+}
+
+impl Build for DecoderBlock {
+    fn build(_: &Parameters, context: &Context) -> Result<Self> {
+        let (decoder, losses) = Default::default();
+        Ok(Self {
+            decoder,
+            losses,
+            until: 0.0,
+            view: Pace::new(VIEW_INTERVAL),
+            context: context.clone(),
+        })
+    }
+}
+
+pub(in crate::blocks) fn measures(frame: &Decoded, symbol_rate: f64) -> Measures {
+    let sync = frame.sync;
+    Measures::of_frame(
+        frame.signal_power,
+        frame.noise_power,
+        sync.cfo_per_symbol * symbol_rate,
+        [sync.clock_ppm, sync.clock_ppm_variance],
+    )
+}
+
+impl DecoderBlock {
+    fn report(&mut self, frame: &Decoded, symbol_rate: f64) {
+        let (header, lost) = (frame.header, self.losses.before(frame));
+        if lost > 0 {
+            self.context.report(Event::FramesLost(lost));
+        }
+        self.context.report(Event::Frame(FrameReport {
+            intact: matches!(frame.payload, Payload::Intact(_)),
+            mode: header.mode.name,
+            payload_bytes: header.payload_bytes,
+            symbols: (1 + lost) * header.layout.frame_symbols() as u64,
+            measures: measures(frame, symbol_rate),
+        }));
+        if let (Some(Content::Station), Payload::Intact(bytes)) =
+            (Content::numbered(header.tag.content), &frame.payload)
+        {
+            self.context.report(Event::Station(station::decode(bytes)));
+        }
+    }
+
+    fn show(&mut self, frame: &Decoded, symbol_rate: f64) {
+        let (matched, snrs) = (&frame.first_evidence.matched, &frame.first_evidence.gram);
+        let (start, seconds) = (
+            frame.sync.start / symbol_rate,
+            frame.header.layout.frame_symbols() as f64 / symbol_rate,
+        );
+        let spread = |most: usize| {
+            (0..snrs.len()).step_by(snrs.len().div_ceil(most)).filter(|&at| snrs[at] > 0.0)
+        };
+        let gain =
+            |at: usize| [start + seconds * at as f64 / snrs.len() as f64, to_db(snrs[at].into())];
+        // A fast link sends a point or two of each frame, and a slow one many.
+        self.context.report(Event::View(View::Gain(
+            spread(((seconds * 4000.0) as usize).clamp(1, 200)).map(gain).collect(),
+        )));
+        if self.view.is_due() {
+            let point = |at: usize| [matched[at].re / snrs[at], matched[at].im / snrs[at]];
+            self.context
+                .report(Event::View(View::Constellation(spread(1000).map(point).collect())));
+        }
+    }
+}
+
+impl Block for DecoderBlock {
+    type In = Found<Estimated>;
+    type Out = Found<Decoded>;
+
+    fn work(&mut self, found: Self::In, output: &mut Output<Self::Out>) -> Result<()> {
+        let found =
+            found.map(|frame| self.decoder.decode(frame, self.context.stop().is_requested()));
+        self.until = found.until;
+        if let Some(frame) = &found.frame {
+            self.report(frame, found.signal.symbol_rate);
+            if self.context.operator.watching {
+                self.show(frame, found.signal.symbol_rate);
+            }
+        }
+        output.send(found);
+        Ok(())
+    }
+
+    fn finish(&mut self, _: &mut Output<Self::Out>) -> Result<()> {
+        self.context.report(Event::FramesLost(self.losses.after(self.until)));
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+//! IQ in WAV files: each pair of channels is I and Q.
+
+use super::{Facts, Format, Signal};
+use crate::formats::pcm::Number;
+use crate::formats::wav::{self, Header};
+use anyhow::{Result, ensure};
+
+/// marola's own chunk: a version of 1, then the sample rate, symbol rate, offset and centre, all as
+/// little-endian doubles, with NaN for what is not known.
+const OWN_CHUNK: [u8; 4] = *b"mrla";
+/// SpectraVue's chunk, which SDR#, HDSDR and SDRuno write too: two dates, then the centre frequency.
+const AUXI_CENTRE: usize = 32;
+
+pub(super) fn facts(header: &Header) -> Result<Facts> {
+    ensure!(
+        header.channels.is_multiple_of(2)
+            && !matches!(header.encoding.number, Number::ALaw | Number::MuLaw),
+        "it is sound, not I and Q, which come as a pair of PCM channels"
+    );
+    let mut facts = Facts {
+        format: Some(Format(header.encoding)),
+        channels: Some(header.channels / 2),
+        sample_rate: Some(header.rate.into()),
+        ..Facts::default()
+    };
+    for (name, body) in &header.chunks {
+        // SDR Console keeps XML under the same name.
+        if name == b"auxi" && !body.starts_with(b"<") && !body.starts_with(b"\xff\xfe") {
+            let centre = body
+                .get(AUXI_CENTRE..)
+                .and_then(<[u8]>::first_chunk)
+                .map(|bytes| f64::from(u32::from_le_bytes(*bytes)));
+            facts.centre_hz = facts.centre_hz.or(centre.filter(|&hertz| hertz > 0.0));
+        } else if *name == OWN_CHUNK {
+            let value = |index: usize| {
+                body.as_chunks()
+                    .0
+                    .get(index)
+                    .map(|bytes| f64::from_le_bytes(*bytes))
+                    .filter(|value| value.is_finite())
+            };
+            ensure!(
+                value(0) == Some(1.0),
+                "its marola chunk is of version {}, and this marola reads 1",
+                value(0).unwrap_or(0.0)
+            );
+            // An editor that resamples may carry the chunk along unchanged.
+            facts.sample_rate = value(1)
+                .filter(|rate| rate.round() == f64::from(header.rate))
+                .or(facts.sample_rate);
+            (facts.symbol_rate, facts.offset_hz, facts.centre_hz) =
+                (value(2), value(3), value(4).or(facts.centre_hz));
+        }
+    }
+    Ok(facts)
+}
+
+pub(super) fn check(format: Format) -> Result<()> {
+    let fits =
+        !format.0.big_endian && !matches!(format.0.number, Number::I8 | Number::U16 | Number::U32);
+    ensure!(fits, "WAV cannot hold {}; use cu8, cs16, cs24, cs32, cf32 or cf64", format.name());
+    Ok(())
+}
+
+pub(super) fn header(format: Format, signal: &Signal, data_bytes: u64) -> Vec<u8> {
+    let mut chunks = Vec::new();
+    if let Some(centre) = signal.centre_hz.filter(|&hertz| hertz <= u32::MAX.into()) {
+        let mut body = vec![0; 164];
+        let fields = [centre, signal.sample_rate].map(|hertz| (hertz.round() as u32).to_le_bytes());
+        body[AUXI_CENTRE..][..8].copy_from_slice(fields.as_flattened());
+        chunks.push((*b"auxi", body));
+    }
+    let symbol_rate = if signal.symbol_rate_is_known { signal.symbol_rate } else { f64::NAN };
+    let own = [
+        1.0,
+        signal.sample_rate,
+        symbol_rate,
+        signal.offset_hz,
+        signal.centre_hz.unwrap_or(f64::NAN),
+    ];
+    chunks.push((OWN_CHUNK, own.map(f64::to_le_bytes).concat()));
+    wav::header(
+        format.0,
+        2 * signal.channels,
+        signal.sample_rate.round() as u32,
+        &chunks,
+        data_bytes,
+    )
+}

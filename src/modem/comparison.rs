@@ -1,0 +1,67 @@
+//! Compares a received frame with the payload that it is known to carry.
+
+use super::decoder::{Decoded, Payload};
+use super::frame::Encoder;
+use crate::dsp::{C32, bits};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Comparison {
+    pub(crate) bits: u64,
+    pub(crate) bit_errors: u64,
+    /// The bits of the labels, and those that the nearest point gets wrong before any decoding.
+    pub(crate) raw_bits: u64,
+    pub(crate) raw_errors: u64,
+    /// Of the error vectors and of the symbols sent, both as they arrived through the channel.
+    pub(crate) error_energy: f64,
+    pub(crate) signal_energy: f64,
+}
+
+#[derive(Default)]
+pub(crate) struct Comparator {
+    encoder: Encoder,
+    labels: Vec<u16>,
+}
+
+impl Comparator {
+    pub(crate) fn compare(&mut self, frame: &Decoded, sent: &[u8]) -> Comparison {
+        let differences = |heard: &[u8]| {
+            heard.iter().zip(sent).map(|(a, b)| u64::from((a ^ b).count_ones())).sum()
+        };
+        let bit_errors = match &frame.payload {
+            Payload::Intact(bytes) => differences(bytes),
+            Payload::Damaged(llrs) => differences(&bits::decide(llrs)),
+        };
+        self.labels.clear();
+        self.encoder.encode(&frame.header, sent, &mut self.labels);
+        let points = frame.header.mode.scheme.points();
+        // No other point can be nearer than one that is within half the least distance.
+        let spacing =
+            points[1..].iter().map(|point| (point - points[0]).norm_sqr()).fold(f32::MAX, f32::min);
+        let (mut raw_errors, mut error_energy, mut signal_energy) = (0, 0.0, 0.0);
+        let evidence = frame.first_evidence.matched.iter().zip(&frame.first_evidence.gram);
+        for ((&matched, &snr), &label) in evidence.zip(&self.labels) {
+            let (point, heard): (C32, C32) =
+                (points[usize::from(label)], matched / snr.max(f32::MIN_POSITIVE));
+            let miss = (heard - point).norm_sqr();
+            if miss >= spacing / 4.0 {
+                let distance = |index: &usize| (heard - points[*index]).norm_sqr().to_bits();
+                let nearest = (0..points.len()).min_by_key(distance).unwrap_or(0);
+                raw_errors += u64::from((nearest ^ usize::from(label)).count_ones());
+            }
+            error_energy += snr * miss;
+            signal_energy += snr * point.norm_sqr();
+        }
+        // Evidence is in units of each frame's own noise, and frames are to count by their power.
+        let [error_energy, signal_energy] =
+            [error_energy, signal_energy].map(|energy| f64::from(energy) * frame.noise_power);
+        let raw_bits = self.labels.len() as u64 * u64::from(points.len().ilog2());
+        Comparison {
+            bits: 8 * sent.len() as u64,
+            bit_errors,
+            raw_bits,
+            raw_errors,
+            error_energy,
+            signal_energy,
+        }
+    }
+}

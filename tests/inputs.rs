@@ -1,0 +1,161 @@
+//! Pictures and sound in the forms that people have them.
+
+mod support;
+
+use image::{DynamicImage, ImageFormat};
+use serde_json::Value;
+use support::{Sandbox, in_project, number};
+
+fn received(sandbox: &Sandbox, report: &Value) -> DynamicImage {
+    image::open(sandbox.path(report["items"][0]["path"].as_str().unwrap())).unwrap()
+}
+
+fn face(sandbox: &Sandbox) -> DynamicImage {
+    image::open(sandbox.path("astronaut.png")).unwrap().crop_imm(160, 60, 120, 80)
+}
+
+fn error(a: &DynamicImage, b: &DynamicImage) -> f64 {
+    assert_eq!((a.width(), a.height()), (b.width(), b.height()));
+    let (a, b) = (a.to_rgb8(), b.to_rgb8());
+    (a.iter().zip(b.iter()).map(|(a, b)| f64::from(a.abs_diff(*b)).powi(2)).sum::<f64>()
+        / a.len() as f64)
+        .sqrt()
+}
+
+#[test]
+fn pictures_are_known_by_content_in_every_format_and_depth() {
+    let sandbox = Sandbox::new();
+    let face = face(&sandbox);
+    let deep = DynamicImage::from(face.to_rgba16());
+    use ImageFormat::*;
+    for (picture, format) in [
+        (&face, Png),
+        (&deep, Png),
+        (&face, Jpeg),
+        (&face, WebP),
+        (&face, Bmp),
+        (&face, Gif),
+        (&deep, Tiff),
+    ] {
+        picture.save_with_format(sandbox.path("misnamed.wav"), format).unwrap();
+        assert!(
+            error(&face, &received(&sandbox, &sandbox.report("loopback misnamed.wav"))) < 12.0,
+            "{format:?}"
+        );
+        let whole = sandbox.read("misnamed.wav");
+        sandbox.write("cut", &whole[..whole.len() / 2]);
+        sandbox.refused("loopback cut", &["cannot read cut as a picture"]);
+    }
+    sandbox.write("note.txt", "BMW is not a bitmap, however it starts.");
+    assert_eq!(sandbox.report("loopback note.txt")["items"][0]["kind"], "file");
+}
+
+#[test]
+fn exif_orientation_is_applied_and_transparency_is_white() {
+    let sandbox = Sandbox::new();
+    let face = face(&sandbox);
+    face.save(sandbox.path("a.jpg")).unwrap();
+    let exif =
+        b"\xff\xe1\0\x22Exif\0\0MM\0\x2a\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0";
+    sandbox.write("turned.jpg", [b"\xff\xd8", &exif[..], &sandbox.read("a.jpg")[2..]].concat());
+    assert!(
+        error(&face.rotate90(), &received(&sandbox, &sandbox.report("loopback turned.jpg"))) < 12.0
+    );
+
+    image::GrayAlphaImage::new(1, 1).save(sandbox.path("clear.png")).unwrap();
+    assert!(received(&sandbox, &sandbox.report("loopback clear.png")).into_bytes()[0] > 245);
+}
+
+#[test]
+fn a_large_picture_is_scaled_down_with_a_note_and_an_absurd_one_is_refused() {
+    let sandbox = Sandbox::new();
+    image::GrayImage::from_fn(4000, 3000, |x, y| [(x / 32 + y / 32) as u8].into())
+        .save(sandbox.path("large.png"))
+        .unwrap();
+    let run = sandbox.run("loopback large.png --mode 64qam-5/6 --json");
+    assert!(
+        run.stderr.contains("4000 x 3000, and is sent at 2364 x 1773; --max-pixels"),
+        "{}",
+        run.stderr
+    );
+    assert!(
+        received(&sandbox, &run.json()).width() == 2364 && number(&run.json()["psnr_db"]) > 35.0
+    );
+    assert_eq!(
+        received(&sandbox, &sandbox.report("loopback large.png --max-pixels 1200")).width(),
+        40
+    );
+
+    let mut huge = sandbox.read("large.png");
+    huge[16..24].copy_from_slice(&[30_000u32; 2].map(u32::to_be_bytes).concat());
+    let crc = crc32fast::hash(&huge[12..29]);
+    huge[29..33].copy_from_slice(&crc.to_be_bytes());
+    sandbox.write("huge.png", huge);
+    sandbox.refused("loopback huge.png", &["30000 x 30000", "210 megapixels"]);
+}
+
+/// The share of the received speech's energy that is at 440 Hz, its level, and its length in seconds.
+fn tone(sandbox: &Sandbox, report: &Value) -> [f64; 3] {
+    let reader =
+        hound::WavReader::open(sandbox.path(report["items"][0]["path"].as_str().unwrap())).unwrap();
+    let samples: Vec<f64> = reader
+        .into_samples()
+        .map(|sample: Result<i16, _>| f64::from(sample.unwrap()) / 32_768.0)
+        .collect();
+    let turned = |(n, x): (usize, &f64)| {
+        num_complex::Complex64::from_polar(*x, n as f64 * std::f64::consts::TAU * 440.0 / 8000.0)
+    };
+    let (line, energy) = (
+        samples.iter().enumerate().map(turned).sum::<num_complex::Complex64>(),
+        samples.iter().map(|x| x * x).sum::<f64>(),
+    );
+    let len = samples.len() as f64;
+    [2.0 * line.norm_sqr() / len / energy, (2.0 * energy / len).sqrt(), len / 8000.0]
+}
+
+#[track_caller]
+fn assert_is_the_tone([purity, level, seconds]: [f64; 3], name: &str) {
+    assert!(
+        purity > 0.85 && (level - 0.25).abs() < 0.04 && (seconds - 0.5).abs() < 0.06,
+        "{name}: {purity} {level} {seconds}"
+    );
+}
+
+#[test]
+fn wav_of_any_rate_depth_and_channel_count_keeps_its_pitch_level_and_length() {
+    let sandbox = Sandbox::new();
+    for (sample_rate, bits_per_sample, channels) in
+        [(8000, 8, 1), (11_025, 16, 2), (44_100, 24, 6), (192_000, 32, 1), (4000, 16, 1)]
+    {
+        let spec = hound::WavSpec {
+            channels,
+            sample_rate,
+            bits_per_sample,
+            sample_format: hound::SampleFormat::Int,
+        };
+        let mut writer = hound::WavWriter::create(sandbox.path("misnamed.png"), spec).unwrap();
+        for index in 0..u32::from(channels) * (sample_rate / 2) {
+            let value = 0.25
+                * (f64::from(index / u32::from(channels)) * std::f64::consts::TAU * 440.0
+                    / f64::from(sample_rate))
+                .sin();
+            writer
+                .write_sample((value * 2f64.powi(i32::from(bits_per_sample) - 1)) as i32)
+                .unwrap();
+        }
+        writer.finalize().unwrap();
+        assert_is_the_tone(
+            tone(&sandbox, &sandbox.report("loopback misnamed.png")),
+            &format!("{spec:?}"),
+        );
+    }
+}
+
+#[test]
+fn compressed_and_companded_sound_is_known_by_content() {
+    let sandbox = Sandbox::new();
+    for name in ["tone.flac", "tone.mp3", "tone.ogg", "tone-a-law.wav", "tone-mu-law.wav"] {
+        std::fs::copy(in_project("tests/data").join(name), sandbox.path("sound")).unwrap();
+        assert_is_the_tone(tone(&sandbox, &sandbox.report("loopback sound")), name);
+    }
+}

@@ -98,25 +98,30 @@ fn a_large_picture_is_scaled_down_with_a_note_and_an_absurd_one_is_refused() {
 fn tone(sandbox: &Sandbox, report: &Value) -> [f64; 3] {
     let reader =
         hound::WavReader::open(sandbox.path(report["items"][0]["path"].as_str().unwrap())).unwrap();
-    let samples: Vec<f64> = reader
+    let mut samples: Vec<f64> = reader
         .into_samples()
         .map(|sample: Result<i16, _>| f64::from(sample.unwrap()) / 32_768.0)
         .collect();
+    // An MP3 with no note of its encoder's padding has silence at both ends.
+    for _ in 0..2 {
+        samples.truncate(samples.iter().rposition(|x| x.abs() > 0.05).unwrap());
+        samples.reverse();
+    }
     let turned = |(n, x): (usize, &f64)| {
-        num_complex::Complex64::from_polar(*x, n as f64 * std::f64::consts::TAU * 440.0 / 8000.0)
+        num_complex::Complex64::from_polar(*x, n as f64 * std::f64::consts::TAU * 440.0 / 16_000.0)
     };
     let (line, energy) = (
         samples.iter().enumerate().map(turned).sum::<num_complex::Complex64>(),
         samples.iter().map(|x| x * x).sum::<f64>(),
     );
     let len = samples.len() as f64;
-    [2.0 * line.norm_sqr() / len / energy, (2.0 * energy / len).sqrt(), len / 8000.0]
+    [2.0 * line.norm_sqr() / len / energy, (2.0 * energy / len).sqrt(), len / 16_000.0]
 }
 
 #[track_caller]
 fn assert_is_the_tone([purity, level, seconds]: [f64; 3], name: &str) {
     assert!(
-        purity > 0.85 && (level - 0.25).abs() < 0.04 && (seconds - 0.5).abs() < 0.06,
+        purity > 0.9 && (level - 0.25).abs() < 0.04 && (seconds - 0.5).abs() < 0.01,
         "{name}: {purity} {level} {seconds}"
     );
 }
@@ -154,7 +159,9 @@ fn wav_of_any_rate_depth_and_channel_count_keeps_its_pitch_level_and_length() {
 #[test]
 fn compressed_and_companded_sound_is_known_by_content() {
     let sandbox = Sandbox::new();
-    for name in ["tone.flac", "tone.mp3", "tone.ogg", "tone-a-law.wav", "tone-mu-law.wav"] {
+    for name in
+        ["tone.flac", "tone.mp3", "tone.ogg", "tone.opus", "tone-a-law.wav", "tone-mu-law.wav"]
+    {
         std::fs::copy(in_project("tests/data").join(name), sandbox.path("sound")).unwrap();
         assert_is_the_tone(tone(&sandbox, &sandbox.report("loopback sound")), name);
     }

@@ -2,14 +2,10 @@
 
 mod support;
 
-use serde_json::{Value, json};
+use serde_json::json;
 use std::io::{Read, Write};
 use std::process::Stdio;
-use support::{Run, Sandbox, in_project, number};
-
-fn item_path(report: &Value) -> &str {
-    report["items"][0]["path"].as_str().unwrap()
-}
+use support::{Run, Sandbox, in_project, item_path, number};
 
 #[test]
 fn demo_delivers_the_picture_and_the_speech() {
@@ -20,9 +16,9 @@ fn demo_delivers_the_picture_and_the_speech() {
     let speech =
         hound::WavReader::open(sandbox.path(report["items"][1]["path"].as_str().unwrap())).unwrap();
     let sent = hound::WavReader::open(sandbox.path("reading.wav")).unwrap();
-    assert_eq!((speech.spec().bits_per_sample, speech.spec().sample_rate), (16, 8000));
-    assert_eq!(speech.duration(), sent.duration() / 2);
-    assert!(number(&report["psnr_db"]) > 26.0 && number(&report["segmental_snr_db"]) > 10.0);
+    assert_eq!((speech.spec().bits_per_sample, speech.spec().sample_rate), (16, 16_000));
+    assert_eq!(speech.duration(), sent.duration());
+    assert!(number(&report["psnr_db"]) > 32.0 && report["items"][1]["complete"] == true);
 }
 
 #[test]
@@ -107,7 +103,7 @@ fn a_picture_with_losses_is_saved_once_and_a_repeat_completes_it() {
 
 #[test]
 fn a_picture_is_made_of_damaged_frames_when_none_is_intact() {
-    let report = Sandbox::new().report("loopback astronaut.png --mode qpsk --snr 8");
+    let report = Sandbox::new().report("loopback astronaut.png --codec vq --mode qpsk --snr 8");
     assert_eq!(report["frames"]["ok"], 0);
     assert!(number(&report["psnr_db"]) > 22.0, "{report}");
 }
@@ -116,7 +112,7 @@ fn a_picture_is_made_of_damaged_frames_when_none_is_intact() {
 fn an_item_sent_again_in_another_mode_replaces_its_incomplete_start() {
     let sandbox = Sandbox::new();
     sandbox.random_file("data.bin", 9000);
-    for input in ["data.bin", "astronaut.png"] {
+    for input in ["data.bin", "astronaut.png", "reading.wav"] {
         sandbox.report(&format!("tx {input} --to a.cf32"));
         sandbox.report(&format!("tx {input} --to b.cf32 --mode 16qam-1/2"));
         sandbox.write(
@@ -140,7 +136,7 @@ fn a_callsign_is_shown_and_costs_no_frame() {
     assert!(run.stderr.matches("heard station N0CALL/P").count() == 1, "{}", run.stderr);
     assert_eq!(
         (&run.json()["callsigns"], &run.json()["frames"]["ok"]),
-        (&json!(["N0CALL/P"]), &json!(2 * 54 + 3))
+        (&json!(["N0CALL/P"]), &json!(2 * 52 + 3))
     );
 }
 
@@ -254,7 +250,7 @@ fn a_stored_recording_still_decodes() {
     assert!(run.json()["items"].as_array().unwrap().iter().all(|item| item["complete"] == true));
     let expected = in_project("recordings/first-light");
     let names = sandbox.list("received");
-    assert_eq!(names.len(), 3);
+    assert_eq!(names.len(), 6);
     for name in names {
         let (got, wanted) = (sandbox.path("received").join(&name), expected.join(&name));
         // Decoded pixels, since a PNG encoder is free to change.

@@ -66,7 +66,9 @@ fn a_bad_value_is_refused_by_its_flag() {
         "--paths -1:1",
         "--repeat 0",
         "--repair -5",
-        "--bpp 0.1",
+        "--bpp 0.1 --codec vq",
+        "--bpp 0",
+        "--codec opus",
         "--codec jpeg",
         "--symbol-rate 0",
         "--sample-rate 400k",
@@ -132,4 +134,12 @@ fn a_build_without_radios_says_how_to_get_them() {
     ] {
         sandbox.refused(arguments, &["--features radio"]);
     }
+}
+
+#[cfg(not(feature = "audio"))]
+#[test]
+fn a_build_without_sound_says_how_to_get_it() {
+    let sandbox = Sandbox::new();
+    sandbox.refused("tx mic --to a.cf32", &["--features audio"]);
+    sandbox.refused("loopback reading.wav --play", &["--features audio"]);
 }

@@ -1,11 +1,80 @@
 //! Opens what is to be sent, and recognises it by its content.
 
+use super::source_encoder::Voice;
+use crate::formats::wav;
 use crate::graph::{Stop, event::ItemKind};
-use crate::media::{picture, picture::Picture, speech};
+use crate::media::{opus, picture, picture::Picture, speech};
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek};
+use std::io::{self, BufReader, Cursor, Read, Seek};
 use std::path::Path;
+
+/// An input that can be read only once, of which the start has been looked at.
+pub(super) struct Pipe {
+    start: Vec<u8>,
+    rest: Box<dyn Read + Send>,
+    pub(super) label: String,
+    name: String,
+}
+
+/// What messages call an input, and what a receiver is to call it.
+fn names(path: &Path) -> (String, String) {
+    if path == Path::new("-") {
+        return ("standard input".into(), "stdin.bin".into());
+    }
+    (
+        path.display().to_string(),
+        path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+    )
+}
+
+impl Pipe {
+    /// `None` for a file or a folder, or for nothing at all. `-` is standard input.
+    pub(super) fn open(path: &Path, stop: &Stop) -> Result<Option<Self>> {
+        let ((label, name), path) = (names(path), path.to_owned());
+        let is_standard = path == Path::new("-");
+        if !is_standard && (path.is_file() || path.is_dir() || !path.exists()) {
+            return Ok(None);
+        }
+        let open = move || {
+            let mut rest: Box<dyn Read + Send> =
+                if is_standard { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+            let mut start = Vec::new();
+            rest.by_ref().take(40).read_to_end(&mut start)?;
+            if speech::mp3_frame_bytes(&start).is_some() {
+                rest.by_ref().take(8192).read_to_end(&mut start)?;
+            }
+            Ok((start, rest))
+        };
+        let (start, rest) = stop.race(open).with_context(|| format!("cannot read {label}"))?;
+        Ok(Some(Self { start, rest, label, name }))
+    }
+
+    /// Whether it is WAV, or is said to be speech and has no format of its own.
+    pub(super) fn is_plain_sound(&self, said_to_be_speech: bool) -> bool {
+        wav::recognises(&self.start) || (said_to_be_speech && !speech::recognises(&self.start))
+    }
+
+    pub(super) fn voice(self, stop: &Stop) -> Result<Voice> {
+        let (is_wav, source) =
+            (wav::recognises(&self.start), Cursor::new(self.start).chain(self.rest));
+        let mut stream = if is_wav {
+            let read = stop.race(|| speech::Stream::wav(source, opus::RATE));
+            read.with_context(|| format!("cannot read {}", self.label))?
+        } else {
+            tracing::info!("{} has no header, and is read as 16-bit mono at 16 kHz", self.label);
+            speech::Stream::bare(source.take(u64::MAX), opus::RATE)
+        };
+        Ok(Box::new(move |speech| stream.read(speech)))
+    }
+
+    /// Reads it to its end.
+    pub(super) fn spool(self, stop: &Stop) -> Result<Input> {
+        let Self { start, rest, label, name } = self;
+        let file = stop.race(|| spool(Cursor::new(start).chain(rest)));
+        Ok(Input { file: file.with_context(|| format!("cannot read {label}"))?, label, name })
+    }
+}
 
 pub(crate) struct Input {
     pub(super) file: File,
@@ -18,24 +87,19 @@ pub(crate) struct Input {
 impl Input {
     /// `-` is standard input. That, like any pipe, is first read to its end.
     pub(crate) fn open(path: &Path, stop: &Stop) -> Result<Self> {
-        if path == Path::new("-") {
-            let file = stop.race(|| spool(io::stdin())).context("cannot read standard input")?;
-            return Ok(Self { file, label: "standard input".into(), name: "stdin.bin".into() });
+        if let Some(pipe) = Pipe::open(path, stop)? {
+            return pipe.spool(stop);
         }
-        let (label, owned) = (path.display().to_string(), path.to_owned());
+        let ((label, name), owned) = (names(path), path.to_owned());
         let open = move || {
             let file = File::open(owned)?;
             let about = file.metadata()?;
             ensure!(!about.is_dir(), "it is a folder; pack it into one file first");
             // Files that the system makes up as they are read claim to be empty.
-            if about.is_file() && about.len() > 0 { Ok(file) } else { spool(file) }
+            if about.len() > 0 { Ok(file) } else { spool(file) }
         };
         let file = stop.race(open).with_context(|| format!("cannot read {label}"))?;
-        Ok(Self {
-            file,
-            label,
-            name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
-        })
+        Ok(Self { file, label, name })
     }
 
     fn rewound(&self) -> Result<File> {

@@ -53,6 +53,15 @@ impl DerefMut for Buffer {
 pub(super) struct Packet {
     pub(super) tag: Tag,
     pub(super) bytes: Vec<u8>,
+    /// For live speech, whose packets are numbered and repeated by the channel encoder.
+    pub(super) spoken: Option<Spoken>,
+}
+
+/// When a packet of live speech ends: from the start of the speech, and by the host's clock.
+#[derive(Clone, Copy)]
+pub(super) struct Spoken {
+    pub(super) seconds: f64,
+    pub(super) at: std::time::Instant,
 }
 
 #[derive(Clone)]

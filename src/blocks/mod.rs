@@ -1,8 +1,12 @@
 //! Thin adapters that put the kernels into a graph, and the one table of them.
 
 mod annotator;
+#[cfg_attr(not(feature = "audio"), path = "no_audio.rs")]
+mod audio;
 mod ber;
 mod channel;
+mod codebooks;
+mod filler;
 mod inbox;
 mod input;
 mod inspector;

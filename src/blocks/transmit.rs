@@ -1,5 +1,6 @@
 //! The transmitter's blocks: packets to labels to symbols to samples.
 
+use super::filler::Filler;
 use super::items::{Buffer, Labels, Packet, Samples, Symbols};
 use super::signal::{self, FREQ, OFFSET, RATES, SYMBOL_RATE};
 use crate::dsp::C32;
@@ -24,6 +25,10 @@ pub(super) struct ChannelEncoder {
     /// That of the next callsign frame, once anything has been sent.
     callsign_tag: Option<Tag>,
     symbols_since_callsign: usize,
+    symbols: u64,
+    filler: Filler,
+    /// The next frame's number, for live speech.
+    sequence: u32,
     context: Context,
 }
 
@@ -43,6 +48,9 @@ impl Build for ChannelEncoder {
             callsign: parameters.optional("callsign", station::encode)?,
             callsign_tag: None,
             symbols_since_callsign: CALLSIGN_INTERVAL,
+            symbols: 0,
+            filler: Filler::default(),
+            sequence: 0,
             context: context.clone(),
         })
     }
@@ -60,6 +68,7 @@ impl ChannelEncoder {
         self.encoder.encode(&header, payload, &mut labels);
         self.symbols_since_callsign =
             self.symbols_since_callsign.saturating_add(header.layout.frame_symbols());
+        self.symbols += header.layout.frame_symbols() as u64;
         output.send(Labels { header, labels });
         Ok(())
     }
@@ -88,7 +97,15 @@ impl Block for ChannelEncoder {
         if self.symbols_since_callsign >= CALLSIGN_INTERVAL {
             self.identify(false, output)?;
         }
-        self.send(self.mode, packet.tag, &packet.bytes, output)
+        let Packet { tag, bytes, spoken } = packet;
+        let Some(spoken) = spoken else { return self.send(self.mode, tag, &bytes, output) };
+        let frame_symbols = Header::new(self.mode, bytes.len(), tag)?.layout.frame_symbols();
+        let copies = self.filler.copies(spoken, frame_symbols, self.symbols, &self.context.air());
+        (1..=copies).try_for_each(|copy| {
+            let tag = Tag { sequence: self.sequence, last: tag.last && copy == copies, ..tag };
+            self.sequence = (self.sequence + 1) % SEQUENCES;
+            self.send(self.mode, tag, &bytes, output)
+        })
     }
 
     fn finish(&mut self, output: &mut Output<Labels>) -> Result<()> {
@@ -146,6 +163,7 @@ impl Build for PulseShaper {
             ..signal
         };
         signal::check(&signal)?;
+        context.air().symbol_rate.get_or_insert(signal.symbol_rate);
         let shaper =
             Shaper::new(signal.samples_per_symbol(), signal.offset_hz / signal.sample_rate);
         Ok(Self { shaper, signal, started: false, context: context.clone() })

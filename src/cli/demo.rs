@@ -1,14 +1,13 @@
 //! `marola demo`
 
-use super::{Runner, flags::ChannelFlags, loopback};
+use super::flags::{ChannelFlags, InboxFlags};
+use super::{Runner, loopback};
+use crate::media::samples::{ASTRONAUT, READING};
 use crate::monitor::say;
 use anyhow::{Context, Result};
 use std::path::PathBuf;
 
-const SAMPLES: [(&str, &[u8]); 2] = [
-    ("astronaut.png", include_bytes!("../../assets/astronaut.png")),
-    ("reading.wav", include_bytes!("../../assets/reading.wav")),
-];
+const SAMPLES: [(&str, &[u8]); 2] = [("astronaut.png", ASTRONAUT), ("reading.wav", READING)];
 
 /// Send the bundled picture and speech through fading, and save what arrives
 #[derive(clap::Args)]
@@ -35,7 +34,7 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
         let link = loopback::Link { channel, ..Default::default() };
         runner.execute(&loopback::flowgraph(&loopback::Args {
             input,
-            out: args.out.clone(),
+            inbox: InboxFlags { out: args.out.clone(), ..Default::default() },
             link,
             ..Default::default()
         })?)?;

@@ -4,7 +4,7 @@ use crate::endpoint::Endpoint;
 pub(super) use crate::graph::Settings;
 use crate::graph::Value;
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A block's setting that comes from the flag of the same name.
 pub(super) fn setting(key: &str, text: impl Into<OsString>) -> (String, Value) {
@@ -36,14 +36,16 @@ macro_rules! flags {
 flags!(SourceFlags, "What is sent", {
     /// file, picture or speech [default: by content]
     r#as: "KIND",
-    /// For a picture or speech [default: vq]
+    /// For a picture, layered or vq; for speech, opus or vq [default: the first]
     codec: "NAME",
     /// For a picture: bits a pixel, at most [default: 0.5 grey, 0.75 colour]
     bpp: "BITS",
     /// For a picture: scale it down to this many pixels, up to 16.7M [default: 4.2M]
     max_pixels: "N",
-    /// For speech: bits a second, at most [default: 14k]
+    /// For speech: bits a second, at most [default: 24k in opus, 14k in vq]
     bitrate: "RATE",
+    /// For speech: stop after this long
+    duration: "SECONDS",
     /// For a file: repair frames to add [default: 10]
     repair: "PERCENT",
     /// Send it this many times [default: 1]
@@ -151,6 +153,42 @@ impl EndpointFlags {
             }));
         }
         Ok([source, sink])
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = None::<&str>)]
+pub(super) struct CodebookFlag {
+    /// For vq: a file from `marola train`, which both ends need. A receiver also takes a folder
+    #[arg(long, value_name = "PATH")]
+    codebook: Option<PathBuf>,
+}
+
+impl CodebookFlag {
+    pub(super) fn settings(&self) -> Settings {
+        self.codebook.iter().map(|path| setting("codebook", path)).collect()
+    }
+}
+
+// What becomes of the items that arrive.
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = None::<&str>)]
+pub(super) struct InboxFlags {
+    /// The folder to save in. With -, speech also goes to standard output as WAV
+    #[arg(long, value_name = "DIR", default_value = "received")]
+    pub(super) out: PathBuf,
+    /// Play speech on the loudspeaker
+    #[arg(long)]
+    pub(super) play: bool,
+    #[command(flatten)]
+    pub(super) codebook: CodebookFlag,
+}
+
+impl InboxFlags {
+    pub(super) fn settings(&self) -> Settings {
+        let play = self.play.then(|| setting("play", "true"));
+        [vec![setting("out", &self.out)], play.into_iter().collect(), self.codebook.settings()]
+            .concat()
     }
 }
 

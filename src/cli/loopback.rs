@@ -3,7 +3,7 @@
 use super::Runner;
 use super::chains::{self, End, FrameFlags};
 use super::flags::{
-    ChannelFlags, FormatFlag, PrintFlag, SignalFlags, SourceFlags, WebFlag, setting,
+    ChannelFlags, FormatFlag, InboxFlags, PrintFlag, SignalFlags, SourceFlags, WebFlag, setting,
 };
 use crate::graph::Flowgraph;
 use anyhow::Result;
@@ -15,11 +15,10 @@ use std::path::PathBuf;
     after_help = "Example: marola loopback photo.png --channel rayleigh --doppler 0.002 --snr 8"
 )]
 pub(super) struct Args {
-    /// What to send, or - for standard input
+    /// What to send: a path, - for standard input, or mic
     pub(super) input: PathBuf,
-    /// The folder to save in
-    #[arg(long, value_name = "DIR", default_value = "received")]
-    pub(super) out: PathBuf,
+    #[command(flatten)]
+    pub(super) inbox: InboxFlags,
     #[command(flatten)]
     pub(super) link: Link,
     #[command(flatten)]
@@ -85,13 +84,18 @@ impl Link {
 }
 
 pub(super) fn flowgraph(args: &Args) -> Result<Flowgraph> {
-    let mut saving = vec![setting("out", &args.out)];
+    let mut saving = args.inbox.settings();
     // A pipe cannot be read a second time for the comparison.
-    if args.input.is_file() {
+    if args.input.is_file() && args.input.as_os_str() != "mic" {
         saving.push(setting("original", &args.input));
         saving.extend(args.source.max_pixels.iter().map(|pixels| setting("max_pixels", pixels)));
     }
-    let source = [vec![setting("input", &args.input)], args.source.settings()].concat();
+    let source = [
+        vec![setting("input", &args.input)],
+        args.source.settings(),
+        args.inbox.codebook.settings(),
+    ]
+    .concat();
     args.link.flowgraph(("source_encoder", source), ("source_decoder", saving))
 }
 

@@ -1,6 +1,6 @@
 //! `marola rx`
 
-use super::flags::{EndpointFlags, PrintFlag, ReadFlags, WebFlag, setting};
+use super::flags::{EndpointFlags, InboxFlags, PrintFlag, ReadFlags, WebFlag, setting};
 use super::{Runner, chains};
 use std::path::PathBuf;
 
@@ -14,9 +14,8 @@ pub(super) struct Args {
     /// A recording, - for standard input, radio:PROFILE or soapy:ARGUMENTS
     #[arg(long, value_name = "ENDPOINT")]
     from: PathBuf,
-    /// The folder to save in
-    #[arg(long, value_name = "DIR", default_value = "received")]
-    out: PathBuf,
+    #[command(flatten)]
+    inbox: InboxFlags,
     /// Mark each frame in the recording's SigMF metadata, which is made if there is none
     #[arg(long)]
     annotate: bool,
@@ -32,7 +31,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, runner: Runner) -> anyhow::Result<u8> {
     let mut graph = chains::reader(args.endpoint.source(&args.from, &args.read));
-    chains::receiver(&mut graph, "source", ("source_decoder", vec![setting("out", args.out)]));
+    chains::receiver(&mut graph, "source", ("source_decoder", args.inbox.settings()));
     if args.annotate {
         graph.add(
             Some("decoder"),

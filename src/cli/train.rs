@@ -2,18 +2,39 @@
 
 use super::Runner;
 use crate::blocks::Input;
-use crate::graph::event::ItemKind;
+use crate::graph::{Stop, event::ItemKind};
 use crate::media::picture::DEFAULT_MAX_PIXELS;
-use crate::media::vq::codebook::{Codebook, Purpose};
-use crate::media::vq::{self, lbg};
+use crate::media::vq::codebook::{Codebook, Purpose, check_shape};
+use crate::media::vq::order::{Order, error_cost, symmetric_distance};
+use crate::media::vq::{self, Learner};
 use crate::monitor::{Status, say};
 use anyhow::{Context, Result, bail, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
 use std::path::PathBuf;
+
+const LEARNERS: [(&str, Learner); 2] = [("lbg", Learner::Lbg), ("kohonen", Learner::Kohonen)];
+const ORDERS: [(&str, Order); 4] = [
+    ("annealed", Order::Annealed),
+    ("ring", Order::Ring),
+    ("learnt", Order::Learnt),
+    ("random", Order::Random),
+];
+
+fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    choices: [(&'static str, T); N],
+) -> impl TypedValueParser<Value = T> {
+    let chosen = move |word: String| {
+        choices.iter().find(|(name, _)| *name == word).expect("it was checked").1
+    };
+    PossibleValuesParser::new(choices.map(|(name, _)| name)).map(chosen)
+}
 
 /// Design a vector-quantiser codebook from pictures or from speech
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example: marola train photos/*.png --size 256 --dimension 16 --out photos.codebook"
+    after_help = "Example:\n  marola train photos/*.png --size 256 --dimension 16 --out photos.codebook\n  \
+    marola loopback new.png --codebook photos.codebook"
 )]
 pub(super) struct Args {
     /// Pictures, or recordings of speech
@@ -22,45 +43,42 @@ pub(super) struct Args {
     /// The codebook file to write
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
-    /// The number of vectors, a power of two [default: 256 for pictures, 128 for speech]
+    /// The number of vectors; a power of two wastes no bits [default: 256 for pictures, 128 for speech]
     #[arg(long, value_name = "N")]
     size: Option<usize>,
     /// The pixels or samples in a vector [default: 16 for pictures, 4 for speech]
     #[arg(long, value_name = "N")]
     dimension: Option<usize>,
+    /// How the vectors are found
+    #[arg(long, value_name = "NAME", default_value = "lbg", value_parser = one_of(LEARNERS))]
+    learner: Learner,
+    /// How they are numbered, which decides what a bit error costs; ring is that of Lopes 1999
+    #[arg(long, value_name = "NAME", default_value = "annealed", value_parser = one_of(ORDERS))]
+    order: Order,
 }
 
-pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
-    ensure!(
-        !args.inputs.contains(&args.out),
-        "{} is an input; write to another name",
-        args.out.display()
-    );
-    let (purpose, size, dimension, names) =
-        match Input::open(&args.inputs[0], runner.stop())?.kind()? {
-            ItemKind::Picture => (Purpose::Picture, 256, 16, &["luma", "chroma"][..]),
-            ItemKind::Speech => (Purpose::Speech, 128, 4, &["speech"][..]),
-            ItemKind::File => bail!("{} is neither a picture nor speech", args.inputs[0].display()),
-        };
-    let (size, dimension) = (args.size.unwrap_or(size), args.dimension.unwrap_or(dimension));
-    ensure!(size.is_power_of_two(), "--size: {size} is not a power of two");
-    let bits = size.ilog2() as usize;
-    purpose.check(dimension, bits)?;
-
-    let mut sets = vec![Vec::new(); names.len()];
-    for path in &args.inputs {
-        let input = Input::open(path, runner.stop())?;
-        match purpose {
-            Purpose::Picture => vq::picture::add_training_vectors(
-                &input.picture(DEFAULT_MAX_PIXELS, runner.stop())?.0,
+/// A set of vectors for each table.
+fn training_sets(
+    inputs: &[PathBuf],
+    purpose: Purpose,
+    dimension: usize,
+    stop: &Stop,
+) -> Result<Vec<Vec<f32>>> {
+    let mut sets = vec![Vec::new(); if purpose == Purpose::Picture { 2 } else { 1 }];
+    for path in inputs {
+        let input = Input::open(path, stop)?;
+        match (purpose, input.kind()?) {
+            (Purpose::Picture, ItemKind::Picture) => vq::picture::add_training_vectors(
+                &input.picture(DEFAULT_MAX_PIXELS, stop)?.0,
                 dimension,
                 &mut sets,
             ),
-            Purpose::Speech => vq::speech::add_training_vectors(
-                &input.speech(vq::speech::RATE, runner.stop())?,
+            (Purpose::Speech, ItemKind::Speech) => vq::speech::add_training_vectors(
+                &input.speech(vq::speech::RATE, stop)?,
                 dimension,
                 &mut sets[0],
             ),
+            _ => bail!("{} does not belong in a codebook for {}", path.display(), purpose.name()),
         }
     }
     if let [luma, chroma] = &mut sets[..]
@@ -69,27 +87,60 @@ pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
         tracing::warn!("no picture has colour, so this codebook will be poor at it");
         chroma.clone_from(luma);
     }
-    let (mut status, mut tables, mut errors) = (Status::new(), Vec::new(), Vec::new());
+    Ok(sets)
+}
+
+pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
+    let (out, stop) = (args.out.display(), runner.stop());
+    let is_out = |input: &PathBuf| {
+        args.out.is_file()
+            && input.is_file()
+            && same_file::is_same_file(input, &args.out).unwrap_or(false)
+    };
+    ensure!(!args.inputs.iter().any(is_out), "{out} is an input; write to another name");
+    let folder = args.out.parent().filter(|folder| !folder.as_os_str().is_empty());
+    ensure!(
+        folder.is_none_or(|folder| folder.is_dir()),
+        "cannot write {out}: its folder does not exist"
+    );
+    let (purpose, size, dimension, names) = match Input::open(&args.inputs[0], stop)?.kind()? {
+        ItemKind::Picture => (Purpose::Picture, 256, 16, &["luma", "chroma"][..]),
+        ItemKind::Speech => (Purpose::Speech, 128, 4, &["speech"][..]),
+        ItemKind::File => bail!("{} is neither a picture nor speech", args.inputs[0].display()),
+    };
+    let (size, dimension) = (args.size.unwrap_or(size), args.dimension.unwrap_or(dimension));
+    check_shape(dimension, size)?;
+
+    let sets = training_sets(&args.inputs, purpose, dimension, stop)?;
+    let (mut status, mut tables, mut figures) = (Status::new(), Vec::new(), Vec::new());
     for (set, name) in sets.iter().zip(names) {
-        let (vectors, mut reached) = (set.len() / dimension, 0.0);
+        let vectors = set.len() / dimension;
         ensure!(
             vectors >= size,
             "the inputs give {vectors} {name} vectors, too few for a codebook of {size}"
         );
-        let table = lbg::train(set, dimension, bits, |now, error| {
-            status.show(format!("{name}: {now} of {size} vectors, mean squared error {error:.4}"));
-            reached = error;
-            !runner.stop().is_requested()
+        let mut show = |task: &str, done: f64| {
+            status.show(format!("{name}: {:.0} % of {task}", 100.0 * done));
+            !stop.is_requested()
+        };
+        let learnt = args.learner.learn(set, dimension, size, |done, error| {
+            show(&format!("learning, mean squared error {error:.4}"), done)
         });
-        tables.push(table.context("interrupted; no codebook was written")?);
-        say(&format!("{name}: {size} vectors from {vectors}, mean squared error {reached:.4}"));
-        errors.push(reached);
+        let table =
+            learnt.and_then(|table| args.order.apply(&table, |done| show("ordering", done)));
+        let table = table.context("interrupted; no codebook was written")?;
+        let (error, cost, distance) =
+            (table.distortion(set), error_cost(&table), symmetric_distance(&table));
+        say(&format!(
+            "{name}: {size} vectors from {vectors}; mean squared error {error:.4}, and {cost:.4} from one wrong bit; symmetric distance {distance:.4}"
+        ));
+        figures.push(json!({"name": name, "mean_squared_error": error, "one_bit_error": cost, "symmetric_distance": distance}));
+        tables.push(table);
     }
     drop(status);
     let file = Codebook::to_file(purpose, &tables);
-    std::fs::write(&args.out, &file)
-        .with_context(|| format!("cannot write {}", args.out.display()))?;
+    std::fs::write(&args.out, &file).with_context(|| format!("cannot write {out}"))?;
     let id = format!("{:08x}", Codebook::parse(&file)?.id);
-    say(&format!("wrote codebook {id} to {}", args.out.display()));
-    runner.list("", &serde_json::json!({"path": args.out.to_string_lossy(), "id": id, "mean_squared_errors": errors}))
+    say(&format!("wrote codebook {id} to {out}"));
+    runner.list("", &json!({"path": args.out.to_string_lossy(), "id": id, "tables": figures}))
 }

@@ -1,7 +1,7 @@
 //! `marola tx`
 
 use super::chains::{self, FrameFlags};
-use super::flags::{EndpointFlags, PrintFlag, SourceFlags, setting};
+use super::flags::{CodebookFlag, EndpointFlags, PrintFlag, SourceFlags, setting};
 use std::path::PathBuf;
 
 /// Send a file, a picture or speech
@@ -11,11 +11,13 @@ use std::path::PathBuf;
     marola tx photo.png --to radio:hackrf --freq 433.92M --gain 20 --callsign N0CALL"
 )]
 pub(super) struct Args {
-    /// What to send, or - for standard input
+    /// What to send: a path, - for standard input, or mic
     input: PathBuf,
     /// A recording, - for standard output, radio:PROFILE or soapy:ARGUMENTS
     #[arg(long, value_name = "ENDPOINT")]
     to: PathBuf,
+    #[command(flatten)]
+    codebook: CodebookFlag,
     #[command(flatten)]
     print: PrintFlag,
     #[command(flatten)]
@@ -27,7 +29,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, runner: super::Runner) -> anyhow::Result<u8> {
-    let source =
-        ("source_encoder", [vec![setting("input", args.input)], args.source.settings()].concat());
+    let source = (
+        "source_encoder",
+        [vec![setting("input", args.input)], args.source.settings(), args.codebook.settings()]
+            .concat(),
+    );
     runner.run(&chains::sender(source, &args.frames, &args.to, &args.endpoint)?, args.print)
 }

@@ -43,6 +43,15 @@ impl SplitMix {
         z ^ z >> 31
     }
 
+    /// The numbers below `len`, shuffled (Fisher-Yates).
+    pub(crate) fn permutation(mut self, len: usize) -> Vec<u32> {
+        let mut places: Vec<u32> = (0..len as u32).collect();
+        for last in (1..len).rev() {
+            places.swap(last, (self.word() % (last as u64 + 1)) as usize);
+        }
+        places
+    }
+
     /// Adds the generator's words, top byte first, onto `bytes` modulo 2.
     pub(crate) fn scramble(mut self, bytes: &mut [u8]) {
         for group in bytes.chunks_mut(8) {

@@ -64,6 +64,12 @@ impl Resampler {
         Self::new(step, start, shape)
     }
 
+    /// Changes the rate from the next output on. The filter stays, so the change must be slight.
+    #[cfg(any(test, feature = "audio"))]
+    pub(crate) fn set_step(&mut self, step: f64) {
+        self.step = (step * ONE) as u128;
+    }
+
     /// Appends every output whose window is now complete.
     pub(crate) fn process(&mut self, input: &[C32], output: &mut Vec<C32>) {
         self.buffer.extend_from_slice(input);

@@ -1,5 +1,7 @@
 //! Where samples come from and go: SigMF, WAV, bare files, pipes and radios.
 
+#[cfg(feature = "audio")]
+pub(crate) mod audio;
 mod format;
 mod names;
 mod open;

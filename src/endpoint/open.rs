@@ -74,6 +74,9 @@ pub(super) fn open(
             let about = || format!("{} is not usable SigMF metadata", meta.display());
             let (source, bytes) = open_file(meta)?;
             let metadata = sigmf::read::read(source, bytes.unwrap_or(0)).with_context(about)?;
+            if format.is_none() {
+                Format::named(&metadata.datatype).with_context(about)?;
+            }
             let beside = |name: &String| {
                 meta.with_file_name(name.rsplit(['/', '\\']).next().unwrap_or_default())
             };

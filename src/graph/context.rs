@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use crossbeam_channel::Sender;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The hold that whoever runs a graph has on it. Clones share it.
 #[derive(Clone, Default)]
@@ -29,18 +29,33 @@ impl Operator {
     }
 }
 
+/// What the end of a transmitter tells its start, so that live speech keeps pace with the air.
+#[derive(Default)]
+pub(crate) struct Air {
+    pub(crate) symbol_rate: Option<f64>,
+    /// For a radio: when it would have needed the first symbol, had it never run dry.
+    pub(crate) started: Option<Instant>,
+}
+
 #[derive(Clone)]
 pub(crate) struct Context {
     pub(crate) operator: Operator,
     events: Sender<Event>,
     /// The files in use in the whole graph, and whether each is written.
     claims: Arc<Mutex<Vec<(PathBuf, bool)>>>,
+    air: Arc<Mutex<Air>>,
     pub(super) presence: Arc<Presence>,
 }
 
 impl Context {
     pub(super) fn new(operator: Operator, events: Sender<Event>) -> Self {
-        Self { operator, events, claims: Arc::default(), presence: Arc::default() }
+        Self {
+            operator,
+            events,
+            claims: Arc::default(),
+            air: Arc::default(),
+            presence: Arc::default(),
+        }
     }
 
     pub(super) fn for_another_block(&self) -> Self {
@@ -49,6 +64,10 @@ impl Context {
 
     pub(crate) fn stop(&self) -> &Stop {
         &self.operator.stop
+    }
+
+    pub(crate) fn air(&self) -> std::sync::MutexGuard<'_, Air> {
+        self.air.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Never waits.

@@ -176,8 +176,24 @@ pub(crate) struct ItemReport {
     pub(crate) complete: bool,
     /// A few words on its size and what it lacks.
     pub(crate) summary: String,
-    /// PSNR for a picture, segmental SNR for speech, if the original was at hand.
-    pub(crate) quality_db: Option<f64>,
+    /// How like the original it is, if that was at hand.
+    pub(crate) figures: Vec<Figure>,
+    /// A picture of the original beside it.
+    pub(crate) comparison: Option<PathBuf>,
+}
+
+impl ItemReport {
+    pub(crate) fn new(kind: ItemKind, path: PathBuf, complete: bool, summary: String) -> Self {
+        Self { kind, path, complete, summary, figures: Vec::new(), comparison: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Figure {
+    /// Its name for scripts, and for people.
+    pub(crate) key: &'static str,
+    pub(crate) name: &'static str,
+    pub(crate) db: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

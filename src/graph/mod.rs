@@ -17,7 +17,7 @@ mod tests;
 mod wiring;
 
 pub(crate) use block::{Block, Flow, Item, Nothing, Output, Source};
-pub(crate) use context::{Context, Knobs, Operator};
+pub(crate) use context::{Air, Context, Knobs, Operator};
 pub(crate) use file::Document;
 pub(crate) use flowgraph::Flowgraph;
 pub(crate) use parameters::{Parameter, Parameters, Settings, Value};

@@ -44,10 +44,10 @@ impl Value {
         Self { text: text.into(), origin: origin.into(), base: PathBuf::new() }
     }
 
-    /// `-` and names such as `soapy:driver=hackrf` are not in any folder.
+    /// `-`, `mic` and names such as `soapy:driver=hackrf` are not in any folder.
     pub(super) fn is_file_name(&self) -> bool {
         let text = self.text.to_string_lossy();
-        text != "-" && !text.starts_with("soapy:") && !text.starts_with("radio:")
+        text != "-" && text != "mic" && !text.starts_with("soapy:") && !text.starts_with("radio:")
     }
 
     pub(super) fn path(&self) -> PathBuf {

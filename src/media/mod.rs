@@ -3,9 +3,12 @@
 //! Every packet describes its whole item, so any may be lost and a receiver may join at any time.
 
 pub(crate) mod file;
+pub(crate) mod layered;
+pub(crate) mod opus;
 pub(crate) mod pattern;
 pub(crate) mod picture;
 pub(crate) mod quality;
+pub(crate) mod samples;
 pub(crate) mod speech;
 pub(crate) mod station;
 pub(crate) mod vq;
@@ -20,11 +23,15 @@ pub(crate) enum Content {
     VqSpeech = 3,
     Station = 4,
     Pattern = 5,
+    LayeredPicture = 6,
+    OpusSpeech = 7,
+    LiveSpeech = 8,
 }
 
 impl Content {
     pub(crate) fn numbered(number: u8) -> Option<Self> {
-        [Self::File, Self::VqPicture, Self::VqSpeech, Self::Station, Self::Pattern]
+        use Content::*;
+        [File, VqPicture, VqSpeech, Station, Pattern, LayeredPicture, OpusSpeech, LiveSpeech]
             .into_iter()
             .find(|&kind| kind as u8 == number)
     }
@@ -39,8 +46,48 @@ pub(crate) trait Outgoing: Send {
 
     fn packets_per_pass(&self) -> usize;
 
-    /// Called for each packet of each pass, in order.
-    fn packet(&mut self, pass: u64, index: usize) -> Result<Vec<u8>>;
+    /// Called for each packet of each pass, in order. `sequence` is its frame's number, whose
+    /// remainder by [`packets_per_pass`](Self::packets_per_pass) is its place in the pass.
+    fn packet(&mut self, pass: u64, sequence: usize) -> Result<Vec<u8>>;
+}
+
+/// A picture or speech on its way in.
+pub(crate) trait Incoming: Send {
+    /// Whether a packet of the same stream belongs to this item.
+    fn takes(&self, packet: Heard) -> bool;
+
+    /// An error says why the item can never be decoded.
+    fn accept(&mut self, sequence: usize, packet: Heard) -> Result<()>;
+
+    /// The sender's [`Outgoing::id`], once it is known.
+    fn id(&self) -> Option<u32>;
+
+    /// How much has arrived intact, and of how much, once that is known.
+    fn progress(&self) -> Option<[usize; 2]>;
+
+    /// The best that can be made of what has arrived.
+    fn decode(&self) -> Result<Medium<'_>>;
+
+    /// A copy, to decode on another thread.
+    fn snapshot(&self) -> Box<dyn Incoming>;
+}
+
+pub(crate) enum Medium<'a> {
+    Picture(picture::Picture),
+    /// Decoded as it is read, since it may be an hour long.
+    Speech {
+        rate: usize,
+        samples: Box<dyn Iterator<Item = f32> + 'a>,
+    },
+}
+
+impl Medium<'_> {
+    pub(crate) fn picture(self) -> Option<picture::Picture> {
+        match self {
+            Self::Picture(picture) => Some(picture),
+            Self::Speech { .. } => None,
+        }
+    }
 }
 
 /// A packet as it arrives.
@@ -51,7 +98,14 @@ pub(crate) enum Heard<'a> {
     Damaged(&'a [f32]),
 }
 
-impl Heard<'_> {
+impl<'a> Heard<'a> {
+    pub(crate) fn intact(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Intact(bytes) => Some(bytes),
+            Self::Damaged(_) => None,
+        }
+    }
+
     pub(crate) fn len(self) -> usize {
         match self {
             Self::Intact(bytes) => bytes.len(),

@@ -3,27 +3,14 @@
 use super::tally::{Sent, Tally};
 use super::{error_rates, rounded};
 use crate::formats::text::counted;
-use crate::graph::event::{ItemKind, ItemReport};
+use crate::graph::event::{Figure, ItemReport};
 use serde_json::{Value, json};
 
-/// The key and the words for an item's quality figure.
-fn quality_names(kind: ItemKind) -> (&'static str, &'static str) {
-    if kind == ItemKind::Picture {
-        ("psnr_db", "PSNR")
-    } else {
-        ("segmental_snr_db", "segmental SNR")
-    }
-}
-
 pub(super) fn item_line(item: &ItemReport) -> String {
-    let quality = item.quality_db.map(|db| format!(", {} {db:.1} dB", quality_names(item.kind).1));
-    format!(
-        "{} {}: {}{}",
-        item.kind.name(),
-        item.path.display(),
-        item.summary,
-        quality.unwrap_or_default()
-    )
+    let mut line = format!("{} {}: {}", item.kind.name(), item.path.display(), item.summary);
+    line.extend(item.figures.iter().map(|figure| format!(", {} {:.1} dB", figure.name, figure.db)));
+    line.extend(item.comparison.iter().map(|path| format!("; see {}", path.display())));
+    line
 }
 
 impl Tally {
@@ -59,10 +46,12 @@ impl Tally {
         let mut items = Vec::new();
         for item in &self.items {
             let mut entry = json!({"kind": item.kind.name(), "path": item.path.to_string_lossy(), "complete": item.complete});
-            if item.quality_db.is_some() {
-                let key = quality_names(item.kind).0;
-                entry[key] = rounded(item.quality_db, 2).into();
+            for &Figure { key, db, .. } in &item.figures {
+                entry[key] = rounded(Some(db), 2).into();
                 report[key] = entry[key].clone();
+            }
+            if let Some(path) = &item.comparison {
+                entry["side_by_side"] = path.to_string_lossy().into();
             }
             items.push(entry);
         }
@@ -138,7 +127,7 @@ impl Tally {
         match &self.inspection {
             _ if self.succeeded() => {}
             Some(inspection) if self.sent.is_none() => lines.extend(inspection.diagnosis()),
-            _ if damaged + lost > 1 => lines.push("too little got through; a stronger signal, a slower --mode or more --repair would help".into()),
+            _ if damaged + lost > 1 => lines.push("too little got through; a stronger signal, a slower --mode, more --repair or --codec vq would help".into()),
             _ if self.error_rates.is_some() => lines.push("no test pattern was heard; `marola ber tx` sends one".into()),
             _ => {}
         }

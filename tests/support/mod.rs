@@ -46,6 +46,24 @@ pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
+/// Where the first item of a report was saved.
+pub fn item_path(report: &Value) -> &str {
+    report["items"][0]["path"].as_str().unwrap()
+}
+
+/// The correlation of two signals' loudness over each 20 ms at 16 kHz. Opus keeps that, though not
+/// the waveform.
+pub fn likeness(a: &[f32], b: &[f32]) -> f32 {
+    let level = |part: &[f32]| part.iter().map(|x| x * x).sum::<f32>().sqrt();
+    let [a, b] =
+        [a, b].map(|all| all[..a.len().min(b.len())].chunks(320).map(level).collect::<Vec<_>>());
+    let [a, b] = [a, b].map(|all| {
+        let mean = all.iter().sum::<f32>() / all.len() as f32;
+        all.iter().map(|x| x - mean).collect::<Vec<_>>()
+    });
+    a.iter().zip(&b).map(|(a, b)| a * b).sum::<f32>() / level(&a) / level(&b)
+}
+
 impl Sandbox {
     /// It starts with the bundled `astronaut.png` and `reading.wav`.
     pub fn new() -> Self {
@@ -207,6 +225,26 @@ impl Sandbox {
         let mut receiver = Running::start(&mut self.radio_command(arguments));
         receiver.line_with("tuned to");
         receiver
+    }
+
+    /// Runs a command with these bytes on a pipe. Returns its report and its standard output.
+    pub fn piped(&self, arguments: &str, input: &[u8]) -> (Value, Vec<u8>) {
+        let mut command = self.command(&format!("{arguments} --json"));
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let (mut pipe, input) = (child.stdin.take().unwrap(), input.to_vec());
+        std::thread::spawn(move || std::io::Write::write_all(&mut pipe, &input));
+        let output = child.wait_with_output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{arguments}: {said}");
+        let last_said = serde_json::from_str(said.lines().last().unwrap_or_default());
+        (last_said.or_else(|_| serde_json::from_slice(&output.stdout)).unwrap(), output.stdout)
+    }
+
+    /// The samples of a 16-bit WAV.
+    pub fn read_speech(&self, name: &str) -> Vec<f32> {
+        let samples = hound::WavReader::open(self.path(name)).unwrap().into_samples::<i16>();
+        samples.map(|sample| f32::from(sample.unwrap()) / 32_768.0).collect()
     }
 
     pub fn read_json(&self, name: &str) -> Value {

@@ -46,7 +46,11 @@ impl Source for PatternSource {
             sequence,
             last,
         };
-        output.send(Packet { tag, bytes: pattern::payload(sequence, self.packet_bytes) });
+        output.send(Packet {
+            tag,
+            bytes: pattern::payload(sequence, self.packet_bytes),
+            spoken: None,
+        });
         Ok(if last { Flow::End } else { Flow::More })
     }
 }

@@ -20,7 +20,14 @@ pub(in crate::blocks) fn sink(
 ) -> Result<Box<dyn Drain>> {
     let (radio, request) = request::open(endpoint, Direction::Tx, parameters, context)?;
     let warning = Pace::new(Duration::from_secs(10));
-    Ok(Box::new(RadioDrain { radio, request, on_air: None, warning, context: context.clone() }))
+    Ok(Box::new(RadioDrain {
+        radio,
+        request,
+        on_air: None,
+        seconds: 0.0,
+        warning,
+        context: context.clone(),
+    }))
 }
 
 struct RadioDrain {
@@ -28,6 +35,8 @@ struct RadioDrain {
     request: Request,
     /// Made when the first samples say what they need.
     on_air: Option<OnAir>,
+    /// Of signal so far.
+    seconds: f64,
     warning: Pace,
     context: Context,
 }
@@ -119,6 +128,10 @@ impl Drain for RadioDrain {
                 Some(context.outside(Some(SET_UP_PATIENCE), |_| self.start(&samples.signal))?);
         }
         let sent = self.send(&samples.values);
+        self.seconds += samples.len() as f64 / samples.signal.sample_rate;
+        let needed_at = self.on_air.as_ref().map(|on_air| on_air.transmitter.needs_more_at());
+        context.air().started =
+            needed_at.and_then(|at| at.checked_sub(Duration::from_secs_f64(self.seconds)));
         // A stop means now: what is still queued is not sent.
         if sent.is_err() || context.stop().is_requested() {
             self.leave_the_air();

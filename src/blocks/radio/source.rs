@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 /// Samples are handed on in chunks of about this long, or this many.
-const CHUNK_SECONDS: f64 = 0.02;
+const CHUNK_SECONDS: f64 = 0.005;
 const MAX_CHUNK: usize = 1 << 15;
 /// What is kept while the graph is busy: a second, or 64 MB.
 const BACKLOG_SECONDS: f64 = 1.0;
@@ -166,7 +166,7 @@ impl Feed for RadioFeed {
         let Self { receiver, queue } = self;
         queue.close_chunk();
         // After Ctrl-C, a backlog that the graph was too slow for would only keep the user waiting.
-        let kept = if queue.context.stop().is_requested() { 4 } else { usize::MAX };
+        let kept = if queue.context.stop().is_requested() { 12 } else { usize::MAX };
         queue.backlog.drain(..).take(kept).for_each(|chunk| output.send(chunk));
         queue.context.outside(Some(Duration::from_secs(1)), |_| drop(receiver.take()));
     }

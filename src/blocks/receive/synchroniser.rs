@@ -7,7 +7,7 @@ use crate::modem::synchroniser::{Burst, Synchroniser};
 use anyhow::Result;
 
 /// With no frames to send, the passing of time is still announced this often.
-const TICK_SECONDS: f64 = 0.1;
+const TICK_SECONDS: f64 = 0.02;
 
 pub(in crate::blocks) struct SynchroniserBlock {
     /// For the two sides of [`Baseband`].

@@ -63,13 +63,7 @@ impl Files {
             self.finished.add(transfer);
             self.open.retain(|other| !other.transfer().is_same_file(&transfer));
         }
-        desk.context.report(Event::Item(ItemReport {
-            kind: ItemKind::File,
-            path,
-            complete,
-            summary,
-            quality_db: None,
-        }));
+        desk.context.report(Event::Item(ItemReport::new(ItemKind::File, path, complete, summary)));
         Ok(())
     }
 }

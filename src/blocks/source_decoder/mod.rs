@@ -1,23 +1,38 @@
 //! The block that puts items together from frames, and saves them.
 
 mod files;
+mod listeners;
+mod live;
+mod media;
 mod preview;
-mod quantised;
+mod saving;
 
-use super::{inbox::Inbox, input::Input, items::Found, source_encoder::max_pixels};
-use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters};
+pub(super) use listeners::Ear;
+
+use super::{
+    audio, codebooks, inbox::Inbox, input::Input, items::Found, source_encoder::max_pixels,
+};
+use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters, event::Event};
 use crate::media::{Content, Heard};
 use crate::modem::decoder::{Decoded, Payload};
 use anyhow::Result;
+use listeners::{Listeners, Piped};
 use std::collections::VecDeque;
+use std::path::Path;
 
+const DEFAULT_FOLDER: &str = "received";
+/// A picture or speech is saved as it stands once it has been unheard for this long, and for as
+/// long again as this many of its frames.
+const QUIET_SECONDS: f64 = 2.0;
+const QUIET_FRAMES: f64 = 8.0;
 /// Items of each sort that may be under way at once. One more closes the longest unheard.
 const MAX_OPEN: usize = 8;
 
 pub(super) struct SourceDecoder {
     desk: Desk,
     files: files::Files,
-    quantised: quantised::Quantised,
+    media: media::Media,
+    live: live::Live,
     warned: bool,
 }
 
@@ -26,6 +41,7 @@ struct Desk {
     inbox: Inbox,
     /// With the pixels that a picture was scaled down to.
     original: Option<(Input, usize)>,
+    listeners: Listeners,
     context: Context,
 }
 
@@ -49,12 +65,29 @@ impl<K: PartialEq> Finished<K> {
     }
 }
 
+fn inbox_name(kind: &str, id: u32, extension: &str) -> String {
+    format!("{kind}-{id:08x}.{extension}")
+}
+
+/// The end of an item's summary, from how much of how much arrived intact.
+fn losses([intact, of]: [usize; 2]) -> String {
+    let percent = (100 * (of - intact)).div_ceil(of.max(1));
+    if intact == of { String::new() } else { format!(", {percent} % of it damaged or lost") }
+}
+
 impl Build for SourceDecoder {
     const PARAMETERS: &'static [Parameter] = &[
-        Parameter::new("out", "The folder to save in").or("received").path(),
+        Parameter::new(
+            "out",
+            "The folder to save in. With -, speech also goes to standard output as WAV",
+        )
+        .or(DEFAULT_FOLDER)
+        .path(),
+        Parameter::new("play", "true to play speech on the loudspeaker").or("false"),
+        Parameter::new("codebook", "A codebook that a sender may use, or a folder of them").path(),
         Parameter::new(
             "original",
-            "The picture or speech that was sent, to measure PSNR or segmental SNR against",
+            "The picture or speech that was sent, to measure what arrives against",
         )
         .path(),
         Parameter::new("max_pixels", "As it was set when the original was sent"),
@@ -66,36 +99,48 @@ impl Build for SourceDecoder {
             .map(|path| Input::open(&path, context.stop()))
             .transpose()?;
         let original = original.zip(Some(max_pixels(parameters)?));
-        let desk = Desk {
-            inbox: Inbox::open(parameters.path("out")?)?,
-            original,
-            context: context.clone(),
-        };
-        Ok(Self { desk, files: Default::default(), quantised: Default::default(), warned: false })
+        let (mut listeners, mut media, mut folder) =
+            (Listeners::default(), media::Media::default(), parameters.path("out")?);
+        if let Some(path) = parameters.optional_path("codebook") {
+            media.shelf = codebooks::all(&path, context)?;
+        }
+        if parameters.choice("play", &[("true", true), ("false", false)])? == Some(true) {
+            listeners.0.push(audio::loudspeaker(context.stop())?);
+        }
+        if folder == Path::new("-") {
+            context.report(Event::UsingStandardOutput);
+            listeners.0.push(Box::new(Piped::new(context)));
+            folder = DEFAULT_FOLDER.into();
+        }
+        let desk =
+            Desk { inbox: Inbox::open(folder)?, original, listeners, context: context.clone() };
+        Ok(Self { desk, files: Default::default(), media, live: Default::default(), warned: false })
     }
 }
 
-impl Block for SourceDecoder {
-    type In = Found<Decoded>;
-    type Out = Nothing;
-
-    fn work(&mut self, found: Found<Decoded>, _: &mut Output<Nothing>) -> Result<()> {
-        let Some(frame) = found.frame else { return Ok(()) };
-        let (tag, desk) = (frame.header.tag, &self.desk);
+impl SourceDecoder {
+    fn accept(&mut self, frame: &Decoded, symbol_rate: f64) -> Result<()> {
+        let (tag, desk, time) = (frame.header.tag, &mut self.desk, frame.sync.start / symbol_rate);
+        let save_at = time
+            + QUIET_SECONDS
+            + QUIET_FRAMES * frame.header.layout.frame_symbols() as f64 / symbol_rate;
         let packet = match &frame.payload {
             Payload::Intact(bytes) => Heard::Intact(bytes),
             Payload::Damaged(llrs) => Heard::Damaged(llrs),
         };
         match (Content::numbered(tag.content), packet) {
             (Some(Content::File), Heard::Intact(bytes)) => self.files.accept(bytes, desk),
-            (Some(Content::File | Content::Station), _) => Ok(()),
+            (Some(Content::LiveSpeech), Heard::Intact(bytes)) => {
+                self.live.accept(bytes, time, desk)
+            }
+            (Some(Content::File | Content::LiveSpeech | Content::Station), _) => Ok(()),
             (Some(Content::Pattern), _) => {
                 if !std::mem::replace(&mut self.warned, true) {
                     tracing::info!("a test pattern is arriving; `marola ber rx` counts its errors");
                 }
                 Ok(())
             }
-            (Some(content), _) => self.quantised.accept(content, tag, packet, desk),
+            (Some(content), _) => self.media.accept(content, tag, packet, save_at, desk),
             (None, _) => {
                 if !std::mem::replace(&mut self.warned, true) {
                     tracing::warn!(
@@ -107,8 +152,25 @@ impl Block for SourceDecoder {
             }
         }
     }
+}
+
+impl Block for SourceDecoder {
+    type In = Found<Decoded>;
+    type Out = Nothing;
+
+    fn work(
+        &mut self,
+        Found { frame, until, signal }: Found<Decoded>,
+        _: &mut Output<Nothing>,
+    ) -> Result<()> {
+        frame.iter().try_for_each(|frame| self.accept(frame, signal.symbol_rate))?;
+        let time = until / signal.symbol_rate;
+        self.live.wait(time, &mut self.desk).and(self.media.wait(time, &mut self.desk))
+    }
 
     fn finish(&mut self, _: &mut Output<Nothing>) -> Result<()> {
-        self.files.finish(&self.desk).and(self.quantised.finish(&self.desk))
+        let Self { desk, files, media, live, .. } = self;
+        let saved = files.finish(desk).and(live.save(desk)).and(media.wait(f64::INFINITY, desk));
+        saved.and(desk.listeners.finish())
     }
 }

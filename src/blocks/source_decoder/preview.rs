@@ -2,8 +2,7 @@
 
 use crate::graph::Context;
 use crate::graph::event::{Event, View};
-use crate::media::picture::Picture;
-use crate::media::vq::{picture::Decoder, stream::Assembly};
+use crate::media::{Incoming, Medium, picture::Picture};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -12,23 +11,25 @@ pub(super) struct Preview(Option<JoinHandle<()>>);
 
 impl Preview {
     /// Does nothing while the last preview is being drawn, or is resting after that.
-    pub(super) fn offer(&mut self, decoder: &Decoder, assembly: &Assembly, context: &Context) {
+    pub(super) fn offer(&mut self, item: &dyn Incoming, context: &Context) {
         if self.0.as_ref().is_none_or(JoinHandle::is_finished) {
-            let (decoder, assembly, context) = (decoder.clone(), assembly.clone(), context.clone());
+            let (item, context) = (item.snapshot(), context.clone());
             let draw = move || {
                 let started = Instant::now();
-                show(&decoder.decode(&assembly), &assembly, &context);
-                std::thread::sleep((4 * started.elapsed()).max(Duration::from_millis(150)));
+                if let Some(picture) = item.decode().ok().and_then(Medium::picture) {
+                    show(&picture, &*item, &context);
+                    std::thread::sleep((3 * started.elapsed()).max(Duration::from_millis(100)));
+                }
             };
             self.0 = std::thread::Builder::new().spawn(draw).ok();
         }
     }
 }
 
-pub(super) fn show(picture: &Picture, assembly: &Assembly, context: &Context) {
+pub(super) fn show(picture: &Picture, item: &dyn Incoming, context: &Context) {
     let mut png = Vec::new();
     if picture.write_png(&mut png).is_ok() {
-        let id = assembly.description().map_or(0, |description| description.item_id);
-        context.report(Event::View(View::Picture { id, packets: assembly.intact_packets(), png }));
+        let (id, [packets, _]) = (item.id().unwrap_or(0), item.progress().unwrap_or_default());
+        context.report(Event::View(View::Picture { id, packets, png }));
     }
 }

@@ -79,6 +79,12 @@ impl Transmitter {
         Ok(())
     }
 
+    /// By when the samples after those written are needed, if the radio is not to run dry.
+    pub(crate) fn needs_more_at(&self) -> Instant {
+        let seconds = |samples: usize| Duration::from_secs_f64(samples as f64 / self.rate);
+        self.drained_at + seconds(self.pending[0].len()) - seconds(self.mtu)
+    }
+
     /// Pads to whole buffers, ends the burst, and waits until it has all gone out.
     pub(crate) fn finish(&mut self, go_on: &dyn Fn() -> bool) -> Result<()> {
         let tail = ((TAIL_SECONDS * self.rate) as usize).max(self.mtu);

@@ -131,7 +131,7 @@ impl<R: Read + Seek + Send> Outgoing for FileSender<R> {
             .sum()
     }
 
-    fn packet(&mut self, pass: u64, _index: usize) -> Result<Vec<u8>> {
+    fn packet(&mut self, pass: u64, _sequence: usize) -> Result<Vec<u8>> {
         if self.queue.is_empty() {
             self.queue_group(pass)?;
         }

@@ -95,6 +95,14 @@ impl Picture {
         Ok(encoder.write_image(&self.values, width as u32, height as u32, kind)?)
     }
 
+    /// This picture on the left, and another of the same size on the right.
+    pub(crate) fn beside(&self, right: &Self) -> Self {
+        let row = self.values.len() / self.size.height;
+        let rows = self.values.chunks(row).zip(right.values.chunks(row));
+        let values = rows.flat_map(|(left, right)| [left, right]).collect::<Vec<_>>().concat();
+        Self { size: Size { width: 2 * self.size.width, ..self.size }, values }
+    }
+
     pub(crate) fn to_planes(&self) -> Vec<Plane> {
         let Size { width, height, colour } = self.size;
         if !colour {

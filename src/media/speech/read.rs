@@ -1,13 +1,14 @@
 //! Reads sound in the usual formats, known by their content.
 
-use super::MAX_SECONDS;
-use crate::dsp::{C32, resampler::Resampler};
+use super::{MAX_SECONDS, Mixer, Stream};
 use crate::formats::wav;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use opus_rs::OpusDecoder;
 use std::fs::File;
 use std::io::{Read, Seek};
+use symphonia::core::codecs::audio::{AudioDecoder, well_known::CODEC_ID_OPUS};
 use symphonia::core::errors::Error;
-use symphonia::core::formats::{TrackType, probe::Hint};
+use symphonia::core::formats::{FormatReader, TrackType, probe::Hint};
 use symphonia::core::io::MediaSourceStream;
 
 /// Whether a file that starts with these bytes, 8 kB if it has them, is sound.
@@ -27,7 +28,7 @@ pub(crate) fn recognises(start: &[u8]) -> bool {
 }
 
 /// The length of the MPEG layer III frame that starts here (ISO 11172-3 and 13818-3).
-fn mp3_frame_bytes(start: &[u8]) -> Option<usize> {
+pub(crate) fn mp3_frame_bytes(start: &[u8]) -> Option<usize> {
     let &[0xff, kind, rates, ..] = start else { return None };
     let (kilobits, scale) = match kind & 0xfe {
         0xfa => ([32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320], 1),
@@ -50,62 +51,13 @@ pub(crate) fn read(mut file: File, rate: usize) -> Result<Vec<f32>> {
     file.rewind()?;
     file.by_ref().take(64).read_to_end(&mut start)?;
     file.rewind()?;
-    let mut mixer = Mixer {
-        rate,
-        resampler: None,
-        mono: Vec::new(),
-        converted: Vec::new(),
-        speech: Vec::new(),
-    };
-    if wav::recognises(&start) {
-        read_wav(file, &mut mixer)?;
-    } else if start.get(28..36) == Some(b"OpusHead") {
-        bail!("it is Opus, which marola cannot decode; convert it to WAV or FLAC");
-    } else {
-        read_compressed(file, &mut mixer)?;
-    }
-    mixer.resampler.iter_mut().for_each(|(_, resampler)| resampler.finish(&mut mixer.converted));
-    mixer.speech.extend(mixer.converted.iter().map(|sample| sample.re));
-    ensure!(!mixer.speech.is_empty(), "it holds no samples");
-    Ok(mixer.speech)
+    let speech =
+        if wav::recognises(&start) { read_wav(file, rate)? } else { read_compressed(file, rate)? };
+    ensure!(!speech.is_empty(), "it holds no samples");
+    Ok(speech)
 }
 
-struct Mixer {
-    rate: usize,
-    /// With the rate that it converts from.
-    resampler: Option<(u32, Resampler)>,
-    mono: Vec<C32>,
-    converted: Vec<C32>,
-    speech: Vec<f32>,
-}
-
-impl Mixer {
-    fn add(&mut self, values: &[f32], channels: usize, rate: u32) -> Result<()> {
-        ensure!(
-            (1000..=768_000).contains(&rate) && channels > 0,
-            "its sample rate is {rate} Hz, and marola reads 1k to 768k"
-        );
-        let convert =
-            || (rate, Resampler::converter(f64::from(rate) / self.rate as f64, 0.0, 32.0));
-        let (first_rate, resampler) = self.resampler.get_or_insert_with(convert);
-        ensure!(*first_rate == rate, "its sample rate changes part way");
-        self.mono.clear();
-        self.mono.extend(
-            values
-                .chunks_exact(channels)
-                .map(|all| C32::from((all.iter().sum::<f32>() / channels as f32).clamp(-8.0, 8.0))),
-        );
-        resampler.process(&self.mono, &mut self.converted);
-        self.speech.extend(self.converted.drain(..).map(|sample| sample.re));
-        ensure!(
-            self.speech.len() + 64 <= MAX_SECONDS * self.rate,
-            "it is {MAX_SECONDS} s long or more"
-        );
-        Ok(())
-    }
-}
-
-fn read_wav(mut file: File, mixer: &mut Mixer) -> Result<()> {
+fn read_wav(mut file: File, rate: usize) -> Result<Vec<f32>> {
     let header = wav::Header::read(&mut file)?;
     let (length, cut_short) = header.settle_length(&mut file)?;
     ensure!(!cut_short, "it is truncated");
@@ -114,19 +66,10 @@ fn read_wav(mut file: File, mixer: &mut Mixer) -> Result<()> {
         length / sample_bytes < MAX_SECONDS as u64 * u64::from(header.rate),
         "it is {MAX_SECONDS} s long or more"
     );
-    let (mut data, mut bytes, mut values) = (file.take(length), Vec::new(), Vec::new());
-    while data.by_ref().take((1u64 << 16).next_multiple_of(sample_bytes)).read_to_end(&mut bytes)?
-        > 0
-    {
-        values.resize(bytes.len() / header.encoding.bytes(), 0.0);
-        header.encoding.decode(&mut bytes, &mut values);
-        mixer.add(&values, header.channels, header.rate)?;
-        bytes.clear();
-    }
-    Ok(())
+    Stream::described(file.take(length), &header, rate).read_all()
 }
 
-fn read_compressed(file: File, mixer: &mut Mixer) -> Result<()> {
+fn read_compressed(file: File, rate: usize) -> Result<Vec<f32>> {
     let stream = MediaSourceStream::new(Box::new(file), Default::default());
     let reader = symphonia::default::get_probe().probe(
         &Hint::new(),
@@ -134,7 +77,8 @@ fn read_compressed(file: File, mixer: &mut Mixer) -> Result<()> {
         Default::default(),
         Default::default(),
     );
-    let mut reader = reader.ok().context("it is not sound in WAV, FLAC, MP3 or Ogg Vorbis")?;
+    let mut reader =
+        reader.ok().context("it is not sound in WAV, FLAC, MP3, Ogg Vorbis or Ogg Opus")?;
     let track = reader.default_track(TrackType::Audio).context("it has no sound track")?;
     let (id, declared) = (track.id, track.num_frames);
     let parameters = track
@@ -142,29 +86,78 @@ fn read_compressed(file: File, mixer: &mut Mixer) -> Result<()> {
         .as_ref()
         .and_then(|parameters| parameters.audio())
         .context("it has no sound track")?;
-    let is_exact = reader.format_info().short_name == "flac";
-    let mut decoder =
-        symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default())?;
+    let (mut mixer, mut speech) = (Mixer::to(rate), Vec::new());
+    let add = |values: &[f32], channels: usize, own_rate: u32| {
+        mixer.add(values, channels, own_rate, &mut speech)?;
+        ensure!(speech.len() + 64 <= MAX_SECONDS * rate, "it is {MAX_SECONDS} s long or more");
+        Ok(())
+    };
+    let skipped = if parameters.codec == CODEC_ID_OPUS {
+        let head = parameters.extra_data.as_deref().unwrap_or_default().to_vec();
+        decode_opus(&mut *reader, id, &head, add)?
+    } else {
+        let decoder =
+            symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default())?;
+        let exact = declared.filter(|_| reader.format_info().short_name == "flac");
+        decode(&mut *reader, id, decoder, exact, add)?
+    };
+    if skipped > 0 {
+        tracing::warn!("{skipped} damaged packets of the sound were left out");
+    }
+    mixer.finish(&mut speech);
+    Ok(speech)
+}
+
+/// Hands `add` the values, channels and rate of each packet. Returns how many were damaged.
+fn decode(
+    reader: &mut dyn FormatReader,
+    track: u32,
+    mut decoder: Box<dyn AudioDecoder>,
+    least_frames: Option<u64>,
+    mut add: impl FnMut(&[f32], usize, u32) -> Result<()>,
+) -> Result<usize> {
     let (mut values, mut frames, mut skipped) = (Vec::new(), 0, 0);
     while let Some(packet) = reader.next_packet()? {
-        match (packet.track_id == id).then(|| decoder.decode(&packet)) {
+        match (packet.track_id == track).then(|| decoder.decode(&packet)) {
             Some(Ok(sound)) => {
                 values.resize(sound.samples_interleaved(), 0.0f32);
                 sound.copy_to_slice_interleaved(&mut values);
                 frames += sound.frames() as u64;
-                mixer.add(&values, sound.spec().channels().count(), sound.spec().rate())?;
+                add(&values, sound.spec().channels().count(), sound.spec().rate())?;
             }
             Some(Err(Error::DecodeError(_))) => skipped += 1,
             Some(Err(error)) => return Err(error.into()),
             None => {}
         }
     }
-    ensure!(
-        !is_exact || skipped > 0 || declared.is_none_or(|declared| frames >= declared),
-        "it is truncated"
-    );
-    if skipped > 0 {
-        tracing::warn!("{skipped} damaged packets of the sound were left out");
+    ensure!(skipped > 0 || frames >= least_frames.unwrap_or(0), "it is truncated");
+    Ok(skipped)
+}
+
+/// The same for Opus, whose `head` is that of RFC 7845.
+fn decode_opus(
+    reader: &mut dyn FormatReader,
+    track: u32,
+    head: &[u8],
+    mut add: impl FnMut(&[f32], usize, u32) -> Result<()>,
+) -> Result<usize> {
+    let head: &[u8; 19] = head.first_chunk().context("its Opus header is cut short")?;
+    ensure!(head[18] == 0, "it is Opus with more than two channels; convert it to WAV or FLAC");
+    let mut lead = usize::from(u16::from_le_bytes([head[10], head[11]]));
+    let gain = 10f32.powf(f32::from(i16::from_le_bytes([head[16], head[17]])) / 5120.0);
+    let mut decoder = Box::new(OpusDecoder::new(48_000, 1).map_err(|reason| anyhow!(reason))?);
+    let (mut values, mut skipped) = (vec![0.0; 5760], 0);
+    while let Some(packet) = reader.next_packet()? {
+        match (packet.track_id == track).then(|| decoder.decode(&packet.data, 5760, &mut values)) {
+            Some(Ok(count)) => {
+                let end = count.saturating_sub(packet.trim_end.get() as usize);
+                values.iter_mut().for_each(|value| *value *= gain);
+                add(&values[lead.min(end)..end], 1, 48_000)?;
+                lead = lead.saturating_sub(count);
+            }
+            Some(Err(_)) => skipped += 1,
+            None => {}
+        }
     }
-    Ok(())
+    Ok(skipped)
 }

@@ -2,20 +2,27 @@
 
 use crate::media::picture::{Plane, to_byte};
 
+/// The blocks to the left, to the right, above and below.
+pub(super) fn neighbours(block: usize, columns: usize, rows: usize) -> [Option<usize>; 4] {
+    let (column, row) = (block % columns, block / columns);
+    [
+        (column > 0).then(|| block - 1),
+        (column + 1 < columns).then(|| block + 1),
+        (row > 0).then(|| block - columns),
+        (row + 1 < rows).then(|| block + columns),
+    ]
+}
+
 /// Fills the blocks that are not `known`, in waves from the known ones inwards.
 ///
 /// Each pixel is the mean of the nearest known pixels in line with it, the closer counting more.
-pub(super) fn conceal_blocks(plane: &mut Plane, side: usize, mut known: Vec<bool>) {
-    let (columns, rows) = (plane.width.div_ceil(side), plane.height.div_ceil(side));
-    let neighbours = |block: usize| {
-        let (column, row) = (block % columns, block / columns);
-        [
-            (column > 0).then(|| block - 1),
-            (column + 1 < columns).then(|| block + 1),
-            (row > 0).then(|| block - columns),
-            (row + 1 < rows).then(|| block + columns),
-        ]
-    };
+pub(super) fn conceal_blocks(
+    plane: &mut Plane,
+    (wide, tall): (usize, usize),
+    mut known: Vec<bool>,
+) {
+    let (columns, rows) = (plane.width.div_ceil(wide), plane.height.div_ceil(tall));
+    let neighbours = |block: usize| neighbours(block, columns, rows);
     let borders_known =
         |block: &usize| neighbours(*block).into_iter().flatten().any(|other| known[other]);
     let mut wave: Vec<usize> =
@@ -23,14 +30,14 @@ pub(super) fn conceal_blocks(plane: &mut Plane, side: usize, mut known: Vec<bool
     while !wave.is_empty() {
         for &block in &wave {
             let usable = neighbours(block).map(|other| other.is_some_and(|other| known[other]));
-            let (left, top) = (block % columns * side, block / columns * side);
-            for y in top..(top + side).min(plane.height) {
-                for x in left..(left + side).min(plane.width) {
+            let (left, top) = (block % columns * wide, block / columns * tall);
+            for y in top..(top + tall).min(plane.height) {
+                for x in left..(left + wide).min(plane.width) {
                     let sources = [
                         (left.wrapping_sub(1), y),
-                        (left + side, y),
+                        (left + wide, y),
                         (x, top.wrapping_sub(1)),
-                        (x, top + side),
+                        (x, top + tall),
                     ];
                     let (mut sum, mut total) = (0.0, 0.0);
                     for ((from_x, from_y), _) in

@@ -1,6 +1,6 @@
 //! Codebook design by the algorithm of Linde, Buzo and Gray (Lopes 1999, section 2.2.3).
 
-use super::codebook::Table;
+use super::table::{Table, distance};
 
 /// A size is done when an iteration removes less than this share of the distortion.
 const THRESHOLD: f64 = 5e-4;
@@ -15,24 +15,24 @@ struct Cell {
     outlier: (usize, f32),
 }
 
-/// Designs `2^bits` vectors by splitting each in two and iterating, size after size.
-///
-/// `progress` hears the size and the mean squared error of a component after each iteration, and
-/// can stop the design by returning false.
-pub(crate) fn train(
+/// Splits each vector in two and iterates, size after size. Short of a power of two, the last split
+/// is of the worst cells only.
+pub(super) fn train(
     set: &[f32],
     dimension: usize,
-    bits: usize,
-    mut progress: impl FnMut(usize, f64) -> bool,
+    wanted: usize,
+    mut progress: impl FnMut(f64, f64) -> bool,
 ) -> Option<Table> {
     let mut table = Table::new(dimension, vec![0.0; dimension]);
-    for size in (0..=bits).map(|bits| 1 << bits) {
+    for size in (0..=wanted.next_power_of_two().ilog2()).map(|bits| wanted.min(1 << bits)) {
         let mut previous = f64::MAX;
         for iteration in 1.. {
             let (mut centroids, mut cells) = classify(set, &table);
             let distortion =
                 cells.iter().map(|cell| cell.distortion).sum::<f64>() / set.len() as f64;
-            if !progress(size, distortion) {
+            // A size costs as much as all the smaller ones.
+            let done = 0.5 + 0.5 * iteration as f64 / MAX_ITERATIONS as f64;
+            if !progress(done * size as f64 / wanted as f64, distortion) {
                 return None;
             }
             let beside = |centroids: &[f32], index: usize, cell: &Cell| -> Vec<f32> {
@@ -54,14 +54,19 @@ pub(crate) fn train(
             }
             let settled =
                 previous - distortion <= THRESHOLD * distortion || iteration == MAX_ITERATIONS;
-            if settled && size < 1 << bits {
+            if settled && size < wanted {
+                let mut worst: Vec<usize> = (0..size).collect();
+                worst.sort_by(|&a, &b| cells[b].distortion.total_cmp(&cells[a].distortion));
+                worst.truncate(wanted - size);
                 let halves = |index: usize| {
-                    [
-                        centroids[index * dimension..][..dimension].to_vec(),
-                        beside(&centroids, index, &cells[index]),
-                    ]
+                    let twin =
+                        worst.contains(&index).then(|| beside(&centroids, index, &cells[index]));
+                    centroids[index * dimension..][..dimension]
+                        .iter()
+                        .copied()
+                        .chain(twin.into_iter().flatten())
                 };
-                centroids = (0..size).flat_map(halves).flatten().collect();
+                centroids = (0..size).flat_map(halves).collect();
             }
             (table, previous) = (Table::new(dimension, centroids), distortion);
             if settled {
@@ -79,8 +84,7 @@ fn classify(set: &[f32], table: &Table) -> (Vec<f32>, Vec<Cell>) {
     let mut cells = vec![Cell::default(); sums.len() / dimension];
     for (member, vector) in set.chunks_exact(dimension).enumerate() {
         let index = table.nearest(vector);
-        let distance: f32 =
-            vector.iter().zip(table.vector(index)).map(|(x, c)| (x - c).powi(2)).sum();
+        let distance = distance(vector, table.vector(index));
         sums[index * dimension..].iter_mut().zip(vector).for_each(|(sum, &x)| *sum += f64::from(x));
         let cell = &mut cells[index];
         cell.count += 1;

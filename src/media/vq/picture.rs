@@ -1,41 +1,40 @@
-//! Pictures as indices of square blocks (Lopes 1999, section 2.3.1).
+//! Pictures as indices of small blocks (Lopes 1999, section 2.3.1).
 //!
 //! Blocks are sent in a shuffled order, so a lost packet leaves scattered blocks, each of which
 //! can be concealed from its neighbours.
 
-use super::codebook::{Codebook, Purpose};
+use super::codebook::Codebook;
 use super::conceal::conceal_blocks;
-use super::stream::{Assembly, Description, Sender, Units};
+use super::soft_picture::Blocks;
+use super::stream::{Assembly, Sender, Units};
 use crate::dsp::bits::{SplitMix, write_field};
 use crate::media::Content;
 use crate::media::picture::{Picture, Plane, Size, to_byte};
 use anyhow::{Result, ensure};
 use std::sync::Arc;
 
-/// A block less sure than this is concealed instead: a wrong one is far more visible.
-const LEAST_TRUST: f32 = 0.9;
+/// The width and height of a block: as near to square as its dimension allows, or else wider.
+fn block_shape(dimension: usize) -> (usize, usize) {
+    let tall = (1..=dimension.isqrt()).rfind(|&tall| dimension.is_multiple_of(tall)).unwrap_or(1);
+    (dimension / tall, tall)
+}
 
 /// The index bits for each pixel.
 pub(crate) fn bits_per_pixel(book: &Codebook, colour: bool) -> f64 {
     book.bits as f64 / book.dimension as f64 * if colour { 1.5 } else { 1.0 }
 }
 
-/// For each block in plane and raster order, its place in the stream (Fisher-Yates).
+/// For each block in plane and raster order, its place in the stream.
 fn shuffle(blocks: usize) -> Vec<u32> {
-    let (mut places, mut random): (Vec<u32>, _) = ((0..blocks as u32).collect(), SplitMix(4));
-    for last in (1..blocks).rev() {
-        places.swap(last, (random.word() % (last as u64 + 1)) as usize);
-    }
-    places
+    SplitMix(4).permutation(blocks)
 }
 
-/// The top left corners of blocks `step` apart, in raster order.
-fn corners((width, height): (usize, usize), step: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..height).step_by(step).flat_map(move |y| (0..width).step_by(step).map(move |x| (x, y)))
-}
-
-fn block(plane: &Plane, (x, y): (usize, usize), side: usize) -> impl Iterator<Item = f32> {
-    (0..side * side).map(move |i| plane.at(x + i % side, y + i / side))
+/// The top left corners of blocks a step apart, in raster order.
+fn corners(
+    (width, height): (usize, usize),
+    (across, down): (usize, usize),
+) -> impl Iterator<Item = (usize, usize)> {
+    (0..height).step_by(down).flat_map(move |y| (0..width).step_by(across).map(move |x| (x, y)))
 }
 
 /// Adds a picture's blocks to the training sets for luma and chroma.
@@ -44,19 +43,19 @@ fn block(plane: &Plane, (x, y): (usize, usize), side: usize) -> impl Iterator<It
 /// other, so blocks take those forms in turn. That stretches a few pictures a long way.
 /// Photographs have few saturated colours, so one chroma block in 32 is moved to a random level.
 pub(crate) fn add_training_vectors(picture: &Picture, dimension: usize, sets: &mut [Vec<f32>]) {
-    let side = dimension.isqrt();
+    let (wide, tall) = block_shape(dimension);
     for (number, plane) in picture.to_planes().iter().enumerate() {
-        let step = side.div_ceil(2);
+        let step = (wide.div_ceil(2), tall.div_ceil(2));
         for (count, (x, y)) in corners((plane.width, plane.height), step).enumerate() {
             let form = SplitMix(count as u64).word();
-            let flip = |at: usize, bit: u64| if form & bit == 0 { at } else { side - 1 - at };
+            let flip =
+                |at: usize, side: usize, bit: u64| if form & bit == 0 { at } else { side - 1 - at };
             let moved = number > 0 && form >> 4 & 31 == 0;
             let shift = if moved { (form >> 56) as f32 - plane.at(x, y) } else { 0.0 };
             sets[number.min(1)].extend((0..dimension).map(|i| {
-                let (across, down) =
-                    if form & 1 == 0 { (i % side, i / side) } else { (i / side, i % side) };
-                let value =
-                    (plane.at(x + flip(across, 2), y + flip(down, 4)) + shift).clamp(0.0, 255.0);
+                let (along, aside) = (flip(i % wide, wide, 2), flip(i / wide, tall, 4));
+                let (across, down) = if form & 1 == 0 { (along, aside) } else { (aside, along) };
+                let value = (plane.at(x + across, y + down) + shift).clamp(0.0, 255.0);
                 if number > 0 && form & 8 != 0 { 256.0 - value } else { value }
             }));
         }
@@ -64,11 +63,12 @@ pub(crate) fn add_training_vectors(picture: &Picture, dimension: usize, sets: &m
 }
 
 pub(crate) fn encode(picture: &Picture, book: &Codebook, packet_bytes: usize) -> Result<Sender> {
-    let (side, mut indices, mut vector) = (book.dimension.isqrt(), Vec::new(), Vec::new());
+    let ((wide, tall), mut indices, mut vector) =
+        (block_shape(book.dimension), Vec::new(), Vec::new());
     for (number, plane) in picture.to_planes().iter().enumerate() {
-        for corner in corners((plane.width, plane.height), side) {
+        for (x, y) in corners((plane.width, plane.height), (wide, tall)) {
             vector.clear();
-            vector.extend(block(plane, corner, side));
+            vector.extend((0..book.dimension).map(|i| plane.at(x + i % wide, y + i / wide)));
             indices.push(book.tables[number.min(1)].nearest(&vector) as u32);
         }
     }
@@ -92,39 +92,36 @@ pub(crate) fn encode(picture: &Picture, book: &Codebook, packet_bytes: usize) ->
 }
 
 #[derive(Clone)]
-pub(crate) struct Decoder {
+pub(super) struct Decoder {
     book: Arc<Codebook>,
     size: Size,
 }
 
 impl Decoder {
-    pub(crate) fn new(description: Description) -> Result<Self> {
-        let [a, b, c, d, colour] = description.shape;
+    pub(super) fn new(book: Arc<Codebook>, [a, b, c, d, colour]: [u8; 5]) -> Result<Self> {
         ensure!(colour <= 1, "its colours are of an unknown kind");
         let [width, height] = [[a, b], [c, d]].map(|pair| u16::from_be_bytes(pair).into());
-        let size = Size { width, height, colour: colour == 1 }.checked()?;
-        Ok(Self { book: description.codebook(Purpose::Picture)?, size })
+        Ok(Self { book, size: Size { width, height, colour: colour == 1 }.checked()? })
     }
 
-    pub(crate) fn units(&self) -> Units {
-        let side = self.book.dimension.isqrt();
-        let blocks = |(width, height): (usize, usize)| width.div_ceil(side) * height.div_ceil(side);
+    pub(super) fn units(&self) -> Units {
+        let (wide, tall) = block_shape(self.book.dimension);
+        let blocks = |(width, height): (usize, usize)| width.div_ceil(wide) * height.div_ceil(tall);
         Units { count: self.size.planes().into_iter().map(blocks).sum(), bits: self.book.bits }
     }
 
-    pub(crate) fn decode(&self, assembly: &Assembly) -> Picture {
-        let side = self.book.dimension.isqrt();
+    pub(super) fn decode(&self, assembly: &Assembly) -> Picture {
+        let shape @ (wide, tall) = block_shape(self.book.dimension);
         let mut places = shuffle(self.units().count).into_iter();
         let plane = |(number, (width, height)): (usize, (usize, usize))| {
+            let (columns, rows) = (width.div_ceil(wide), height.div_ceil(tall));
+            let field = |place: u32| assembly.field(place as usize, 0, self.book.bits);
+            let fields: Vec<_> = places.by_ref().take(columns * rows).map(field).collect();
+            let blocks =
+                Blocks::estimate(&self.book.tables[number.min(1)], shape, columns, &fields);
             let mut plane = Plane { width, height, values: vec![128; width * height] };
-            let mut known = Vec::new();
-            for ((x, y), place) in corners((width, height), side).zip(places.by_ref()) {
-                let index = assembly
-                    .field(place as usize, 0, self.book.bits)
-                    .filter(|index| index.trust >= LEAST_TRUST);
-                known.push(index.is_some());
-                let Some(index) = index else { continue };
-                let rows = self.book.tables[number.min(1)].vector(index.value).chunks(side);
+            for (block, (x, y)) in corners((width, height), shape).enumerate() {
+                let rows = blocks.get(block).unwrap_or_default().chunks(wide);
                 for (line, row) in plane.values[y * width..].chunks_mut(width).zip(rows) {
                     line[x..]
                         .iter_mut()
@@ -132,7 +129,11 @@ impl Decoder {
                         .for_each(|(pixel, &value)| *pixel = to_byte(value));
                 }
             }
-            conceal_blocks(&mut plane, side, known);
+            conceal_blocks(
+                &mut plane,
+                shape,
+                (0..fields.len()).map(|block| blocks.get(block).is_some()).collect(),
+            );
             plane
         };
         Picture::from_planes(self.size.planes().into_iter().enumerate().map(plane).collect())

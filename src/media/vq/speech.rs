@@ -3,9 +3,10 @@
 //! Each group of about 10 ms is first divided by a gain that is sent with it, so one codebook
 //! serves loud and quiet talkers alike.
 
-use super::codebook::{Codebook, Purpose};
+use super::codebook::Codebook;
 use super::conceal::GapFiller;
-use super::stream::{Assembly, Description, Sender, Units};
+use super::soft_speech::{self, Group};
+use super::stream::{Assembly, Sender, Units};
 use crate::dsp::bits::write_field;
 use crate::media::{Content, speech::MAX_SECONDS};
 use anyhow::{Result, ensure};
@@ -13,7 +14,9 @@ use std::sync::Arc;
 
 /// Samples a second.
 pub(crate) const RATE: usize = 8000;
-const GAIN_BITS: usize = 4;
+pub(super) const GAIN_BITS: usize = 4;
+/// Groups that are estimated together: about ten seconds.
+const STRETCH: usize = 1000;
 /// No packet holds more than a quarter of a second, so that a lost one costs no more.
 const MAX_GROUPS_PER_PACKET: usize = 25;
 
@@ -35,7 +38,7 @@ pub(crate) fn bit_rate(book: &Codebook) -> f64 {
 }
 
 /// Steps of 4.5 dB down from half of full scale. Code 0 is silence.
-fn gain(code: usize) -> f32 {
+pub(super) fn gain(code: usize) -> f32 {
     if code == 0 { 0.0 } else { 0.5 * 2f32.powf(0.75 * (code as f32 - 15.0)) }
 }
 
@@ -78,28 +81,24 @@ pub(crate) fn encode(speech: &[f32], book: &Codebook, packet_bytes: usize) -> Re
     )
 }
 
-pub(crate) struct Decoder {
+#[derive(Clone)]
+pub(super) struct Decoder {
     book: Arc<Codebook>,
     samples: usize,
 }
 
 impl Decoder {
-    pub(crate) fn new(description: Description) -> Result<Self> {
-        let [a, b, c, d, kilohertz] = description.shape;
+    pub(super) fn new(book: Arc<Codebook>, [a, b, c, d, kilohertz]: [u8; 5]) -> Result<Self> {
         let samples = u32::from_be_bytes([a, b, c, d]) as usize;
         ensure!(usize::from(kilohertz) == RATE / 1000, "it is sampled at {kilohertz} kHz");
         ensure!(
             (1..=MAX_SECONDS * RATE + 1).contains(&samples),
             "it claims to have {samples} samples"
         );
-        Ok(Self { book: description.codebook(Purpose::Speech)?, samples })
+        Ok(Self { book, samples })
     }
 
-    pub(crate) fn seconds(&self) -> f64 {
-        self.samples as f64 / RATE as f64
-    }
-
-    pub(crate) fn units(&self) -> Units {
+    pub(super) fn units(&self) -> Units {
         Units {
             count: self.samples.div_ceil(group_samples(self.book.dimension)),
             bits: group_bits(&self.book),
@@ -107,32 +106,25 @@ impl Decoder {
     }
 
     /// Exactly as many samples as were sent, whatever was lost.
-    pub(crate) fn decode<'a>(&'a self, assembly: &'a Assembly) -> impl Iterator<Item = f32> + 'a {
-        let mut filler = GapFiller::new();
-        let group = move |group| match self.group(assembly, group) {
-            Some(mut samples) => {
-                filler.heard(&mut samples);
-                samples
-            }
-            None => (0..group_samples(self.book.dimension)).map(|_| filler.invent()).collect(),
+    pub(super) fn decode<'a>(&'a self, assembly: &'a Assembly) -> impl Iterator<Item = f32> + 'a {
+        let Codebook { dimension, bits, tables, .. } = &*self.book;
+        let (count, mut filler) = (self.units().count, GapFiller::new());
+        let group = move |group: usize| {
+            let index = |vector: usize| assembly.field(group, GAIN_BITS + vector * bits, *bits);
+            let indices = (0..vectors_per_group(*dimension)).map(index).collect::<Option<_>>()?;
+            Some(Group { gain: assembly.field(group, 0, GAIN_BITS)?, indices })
         };
-        (0..self.units().count).flat_map(group).take(self.samples)
-    }
-
-    /// A doubtful vector is turned down by its doubt; a doubtful gain loses the group.
-    fn group(&self, assembly: &Assembly, group: usize) -> Option<Vec<f32>> {
-        let code = assembly.field(group, 0, GAIN_BITS).filter(|code| code.trust >= 0.95)?;
-        let mut samples = Vec::new();
-        for vector in 0..vectors_per_group(self.book.dimension) {
-            let index =
-                assembly.field(group, GAIN_BITS + vector * self.book.bits, self.book.bits)?;
-            samples.extend(
-                self.book.tables[0]
-                    .vector(index.value)
-                    .iter()
-                    .map(|x| x * index.trust * gain(code.value)),
-            );
-        }
-        Some(samples)
+        let stretch = move |first: usize| {
+            let groups: Vec<_> = (first..count.min(first + STRETCH)).map(group).collect();
+            let mut samples = soft_speech::estimate(&tables[0], &groups, group_samples(*dimension));
+            for (samples, group) in samples.chunks_mut(group_samples(*dimension)).zip(groups) {
+                match group {
+                    Some(_) => filler.heard(samples),
+                    None => samples.fill_with(|| filler.invent()),
+                }
+            }
+            samples
+        };
+        (0..count).step_by(STRETCH).flat_map(stretch).take(self.samples)
     }
 }

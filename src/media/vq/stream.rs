@@ -3,12 +3,11 @@
 //! Each packet has the same description of the item, with a checksum of its own, and then its share
 //! of the units. The frame's sequence number says which share, so even a damaged packet has a place.
 
-use super::codebook::{Codebook, Purpose};
+use super::codebook::Codebook;
 use crate::dsp::bits;
 use crate::media::{Content, Heard, Outgoing};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 const DESCRIPTION_BYTES: usize = 17;
 /// Soft bits are kept as bytes, in steps of a quarter.
@@ -17,10 +16,10 @@ const SOFT_SCALE: f32 = 4.0;
 const MAX_SOFT_BITS: usize = 1 << 24;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Description {
+pub(super) struct Description {
     pub(super) codebook_id: u32,
-    /// The CRC-32 of the units, which tells items of one shape apart.
-    pub(crate) item_id: u32,
+    /// A hash of the other two fields and the units.
+    pub(super) item_id: u32,
     /// The item's size, as its codec writes it.
     pub(super) shape: [u8; 5],
 }
@@ -33,7 +32,7 @@ impl Description {
         [&fields[..], &crc32fast::hash(&fields).to_be_bytes()].concat()
     }
 
-    pub(crate) fn parse(packet: &[u8]) -> Option<Self> {
+    pub(super) fn parse(packet: &[u8]) -> Option<Self> {
         let (codebook_id, rest) = packet.split_first_chunk()?;
         let (item_id, rest) = rest.split_first_chunk()?;
         let description = Self {
@@ -43,18 +42,11 @@ impl Description {
         };
         packet.starts_with(&description.to_bytes()).then_some(description)
     }
-
-    pub(super) fn codebook(&self, purpose: Purpose) -> Result<Arc<Codebook>> {
-        let known = Codebook::built_in(purpose).find(|book| book.id == self.codebook_id);
-        known.cloned().with_context(|| {
-            format!("it needs codebook {:08x}, which this marola lacks", self.codebook_id)
-        })
-    }
 }
 
 /// How many units there are, and of what length.
 #[derive(Clone, Copy)]
-pub(crate) struct Units {
+pub(super) struct Units {
     pub(super) count: usize,
     pub(super) bits: usize,
 }
@@ -90,7 +82,9 @@ impl Sender {
         ensure!(units.count.div_ceil(share) <= 1 << 20, "it needs larger packets");
         let description = Description {
             codebook_id: book.id,
-            item_id: crc32fast::hash(&bits::pack(&bits)),
+            item_id: crc32fast::hash(
+                &[&book.id.to_be_bytes()[..], &shape, &bits::pack(&bits)].concat(),
+            ),
             shape,
         };
         Ok(Self { content, description, bits, bits_per_packet: share * unit_bits })
@@ -110,8 +104,8 @@ impl Outgoing for Sender {
         self.bits.len().div_ceil(self.bits_per_packet)
     }
 
-    fn packet(&mut self, _pass: u64, index: usize) -> Result<Vec<u8>> {
-        let rest = &self.bits[index * self.bits_per_packet..];
+    fn packet(&mut self, _pass: u64, sequence: usize) -> Result<Vec<u8>> {
+        let rest = &self.bits[sequence % self.packets_per_pass() * self.bits_per_packet..];
         let mut packet = self.description.to_bytes();
         packet.extend(bits::pack(&rest[..rest.len().min(self.bits_per_packet)]));
         packet.resize(DESCRIPTION_BYTES + self.bits_per_packet.div_ceil(8), 0);
@@ -127,7 +121,7 @@ enum Held {
 
 /// The packets of one item that have arrived. Damaged copies of a packet add up.
 #[derive(Clone)]
-pub(crate) struct Assembly {
+pub(super) struct Assembly {
     packet_bytes: usize,
     description: Option<Description>,
     /// Summed over damaged packets until the description is known.
@@ -139,16 +133,21 @@ pub(crate) struct Assembly {
     intact: usize,
 }
 
-/// A number read from a unit, and the probability that all its bits are right.
+/// A number in a unit.
 #[derive(Clone, Copy)]
-pub(super) struct Field {
-    pub(super) value: usize,
-    pub(super) trust: f32,
+pub(super) enum Field<'a> {
+    Sure(usize),
+    Soft(&'a [i8]),
+}
+
+/// The log-likelihood ratios of a soft field's bits.
+pub(super) fn llrs(soft: &[i8]) -> impl Iterator<Item = f32> {
+    soft.iter().map(|&llr| f32::from(llr) / SOFT_SCALE)
 }
 
 impl Assembly {
     /// `None` if packets of this length cannot hold anything.
-    pub(crate) fn new(packet_bytes: usize) -> Option<Self> {
+    pub(super) fn new(packet_bytes: usize) -> Option<Self> {
         (packet_bytes > DESCRIPTION_BYTES).then(|| Self {
             packet_bytes,
             description: None,
@@ -159,12 +158,12 @@ impl Assembly {
         })
     }
 
-    pub(crate) fn description(&self) -> Option<Description> {
+    pub(super) fn description(&self) -> Option<Description> {
         self.description
     }
 
     /// Whether a packet of the same stream belongs to this item.
-    pub(crate) fn takes(&self, packet: Heard) -> bool {
+    pub(super) fn takes(&self, packet: Heard) -> bool {
         let same_item = match (packet, self.description) {
             (Heard::Intact(bytes), Some(_)) => Description::parse(bytes) == self.description,
             _ => true,
@@ -172,7 +171,7 @@ impl Assembly {
         same_item && packet.len() == self.packet_bytes
     }
 
-    pub(crate) fn accept(&mut self, sequence: usize, packet: Heard) {
+    pub(super) fn accept(&mut self, sequence: usize, packet: Heard) {
         let held = match packet {
             Heard::Intact(bytes) => {
                 self.description = self.description.or_else(|| Description::parse(bytes));
@@ -194,7 +193,7 @@ impl Assembly {
     }
 
     /// Says what the description means, so that packets can be given their places.
-    pub(crate) fn lay_out(&mut self, units: Units) -> Result<()> {
+    pub(super) fn lay_out(&mut self, units: Units) -> Result<()> {
         self.layout = Some((units, units.per_packet(self.packet_bytes)?));
         self.intact = 0;
         std::mem::take(&mut self.packets)
@@ -219,30 +218,26 @@ impl Assembly {
         }
     }
 
-    pub(crate) fn packets_per_pass(&self) -> Option<usize> {
+    pub(super) fn packets_per_pass(&self) -> Option<usize> {
         self.layout.map(|(units, per_packet)| units.count.div_ceil(per_packet))
     }
 
-    pub(crate) fn intact_packets(&self) -> usize {
+    pub(super) fn intact_packets(&self) -> usize {
         self.intact
     }
 
     /// Reads `width` bits, `offset` into a unit. `None` if nothing of its packet arrived.
-    pub(super) fn field(&self, unit: usize, offset: usize, width: usize) -> Option<Field> {
+    pub(super) fn field(&self, unit: usize, offset: usize, width: usize) -> Option<Field<'_>> {
         let (units, per_packet) = self.layout?;
         let start = unit % per_packet * units.bits + offset;
-        let mut field = Field { value: 0, trust: 1.0 };
-        let held = self.packets.get(&(unit / per_packet))?;
-        for at in start..start + width {
-            let bit = match held {
-                Held::Intact(bytes) => bytes[at / 8] >> (7 - at % 8) & 1,
-                Held::Soft(llrs) => {
-                    field.trust /= 1.0 + (-f32::from(llrs[at]).abs() / SOFT_SCALE).exp();
-                    u8::from(llrs[at] < 0)
-                }
-            };
-            field.value = field.value << 1 | usize::from(bit);
-        }
-        Some(field)
+        Some(match self.packets.get(&(unit / per_packet))? {
+            Held::Intact(bytes) => {
+                let append = |value: usize, at: usize| {
+                    value << 1 | usize::from(bytes[at / 8] >> (7 - at % 8) & 1)
+                };
+                Field::Sure((start..start + width).fold(0, append))
+            }
+            Held::Soft(llrs) => Field::Soft(&llrs[start..start + width]),
+        })
     }
 }

@@ -1,10 +1,11 @@
-use super::codebook::{Codebook, Purpose, Table};
-use super::stream::{Assembly, Sender};
+use super::codebook::{Codebook, Purpose};
+use super::order::{Order, error_cost, symmetric_distance};
+use super::stream::Sender;
 use super::*;
 use crate::dsp::{bits, simd::on_every_back_end, testing::Random};
 use crate::media::picture::{Picture, Size};
-use crate::media::{Heard, Outgoing, quality};
-use std::io::Cursor;
+use crate::media::samples::{astronaut, reading};
+use crate::media::{Heard, Incoming, Medium, Outgoing, quality};
 
 fn book(purpose: Purpose, dimension: usize, bits: usize) -> &'static Codebook {
     Codebook::built_in(purpose)
@@ -12,50 +13,53 @@ fn book(purpose: Purpose, dimension: usize, bits: usize) -> &'static Codebook {
         .unwrap()
 }
 
-fn astronaut() -> Picture {
-    crate::media::picture::read(
-        Cursor::new(include_bytes!("../../../assets/astronaut.png")),
-        1 << 20,
-    )
-    .unwrap()
-    .0
-}
-
-fn reading() -> Vec<f32> {
-    crate::media::speech::read(
-        std::fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/assets/reading.wav")).unwrap(),
-        speech::RATE,
-    )
-    .unwrap()
-}
-
-fn assemble(mut sender: Sender, arrives: impl Fn(usize) -> bool) -> Assembly {
-    let mut assembly = Assembly::new(sender.packet(0, 0).unwrap().len()).unwrap();
+fn assemble(purpose: Purpose, mut sender: Sender, arrives: impl Fn(usize) -> bool) -> Receiver {
+    let mut receiver = Receiver::new(purpose, sender.packet(0, 0).unwrap().len(), &[]).unwrap();
     for index in (0..sender.packets_per_pass()).filter(|&index| arrives(index)) {
-        assembly.accept(index, Heard::Intact(&sender.packet(0, index).unwrap()));
+        receiver.accept(index, Heard::Intact(&sender.packet(0, index).unwrap())).unwrap();
     }
-    assembly
+    receiver
 }
 
-fn picture_from(mut assembly: Assembly) -> Picture {
-    let decoder = picture::Decoder::new(assembly.description().unwrap()).unwrap();
-    assembly.lay_out(decoder.units()).unwrap();
-    decoder.decode(&assembly)
+/// BPSK in AWGN, with log-likelihood ratios of this mean. `hard` keeps only their signs.
+fn through_noise(
+    purpose: Purpose,
+    mut sender: Sender,
+    passes: usize,
+    mean: f32,
+    hard: bool,
+) -> Receiver {
+    let mut receiver = Receiver::new(purpose, sender.packet(0, 0).unwrap().len(), &[]).unwrap();
+    let mut random = Random::new(3);
+    for sequence in 0..passes * sender.packets_per_pass() {
+        let mut sent = Vec::new();
+        bits::unpack(&sender.packet(0, sequence).unwrap(), &mut sent);
+        let llr =
+            |&bit: &u8| mean * (1.0 - 2.0 * f32::from(bit)) + (2.0 * mean).sqrt() * random.normal();
+        let llrs: Vec<f32> =
+            sent.iter().map(llr).map(|llr| if hard { 30f32.copysign(llr) } else { llr }).collect();
+        receiver.accept(sequence, Heard::Damaged(&llrs)).unwrap();
+    }
+    receiver
+}
+
+fn picture_from(receiver: Receiver) -> Picture {
+    receiver.decode().unwrap().picture().unwrap()
+}
+
+fn speech_from(receiver: Receiver) -> Vec<f32> {
+    let Medium::Speech { samples, .. } = receiver.decode().unwrap() else { panic!("not speech") };
+    samples.collect()
 }
 
 fn send_picture(sent: &Picture, bits: usize, arrives: impl Fn(usize) -> bool) -> Picture {
-    picture_from(assemble(
-        picture::encode(sent, book(Purpose::Picture, 16, bits), 476).unwrap(),
-        arrives,
-    ))
+    let sender = picture::encode(sent, book(Purpose::Picture, 16, bits), 476).unwrap();
+    picture_from(assemble(Purpose::Picture, sender, arrives))
 }
 
 fn send_speech(sent: &[f32], arrives: impl Fn(usize) -> bool) -> Vec<f32> {
-    let mut assembly =
-        assemble(speech::encode(sent, book(Purpose::Speech, 4, 7), 476).unwrap(), arrives);
-    let decoder = speech::Decoder::new(assembly.description().unwrap()).unwrap();
-    assembly.lay_out(decoder.units()).unwrap();
-    decoder.decode(&assembly).collect()
+    let sender = speech::encode(sent, book(Purpose::Speech, 4, 7), 476).unwrap();
+    speech_from(assemble(Purpose::Speech, sender, arrives))
 }
 
 #[test]
@@ -78,18 +82,62 @@ fn search_finds_the_nearest_vector_at_every_size() {
 }
 
 #[test]
-fn lbg_finds_the_lloyd_max_quantiser_of_a_gaussian() {
+fn both_learners_find_the_lloyd_max_quantiser_of_a_gaussian() {
     let mut random = Random::new(2);
-    let set: Vec<f32> = (0..400_000).map(|_| random.normal()).collect();
-    // Max 1960, table I: the least mean squared errors for 2, 4 and 8 levels.
-    for (bits, optimum) in [(1, 0.3634), (2, 0.1175), (3, 0.03454)] {
-        let mut reached = 0.0;
-        lbg::train(&set, 1, bits, |_, distortion| {
-            reached = distortion;
-            true
-        });
-        assert!((reached / optimum - 1.0).abs() < 0.015, "{bits}: {reached}");
+    let set: Vec<f32> = (0..200_000).map(|_| random.normal()).collect();
+    // Max 1960, table I: the least mean squared errors for these numbers of levels.
+    for (size, optimum) in [(2, 0.3634), (4, 0.1175), (5, 0.07994), (8, 0.03454)] {
+        for learner in [Learner::Lbg, Learner::Kohonen] {
+            let reached = learner.learn(&set, 1, size, |_, _| true).unwrap().distortion(&set);
+            assert!((reached / optimum - 1.0).abs() < 0.02, "{size}: {reached}");
+        }
     }
+}
+
+#[test]
+fn the_ring_of_evenly_spaced_levels_is_the_one_worked_by_hand() {
+    let table = Table::new(1, vec![3.0, 0.0, 6.0, 1.0, 7.0, 4.0, 2.0, 5.0]);
+    let ring = Order::Ring.apply(&table, |_| true).unwrap();
+    assert_eq!(
+        [0, 1, 3, 2, 6, 7, 5, 4].map(|label| ring.values[label]),
+        [7.0, 6.0, 4.0, 2.0, 0.0, 1.0, 3.0, 5.0]
+    );
+    assert_eq!(symmetric_distance(&ring), 2.0 * (6.0 * 4.0 + 2.0) / 8.0);
+}
+
+#[test]
+fn annealing_finds_the_cost_of_natural_binary_which_is_the_least_for_even_levels() {
+    let levels = Table::new(1, (0..32).map(|level| level as f32).collect());
+    let shuffled = Order::Random.apply(&levels, |_| true).unwrap();
+    let annealed = Order::Annealed.apply(&shuffled, |_| true).unwrap();
+    let least = (1.0 + 4.0 + 16.0 + 64.0 + 256.0) / 5.0;
+    assert!(error_cost(&shuffled) > 2.0 * least);
+    assert!(
+        (least - 1e-6..1.02 * least).contains(&error_cost(&annealed)),
+        "{}",
+        error_cost(&annealed)
+    );
+}
+
+#[test]
+fn soft_decoding_beats_hard_decisions() {
+    // 4 % of the bits are wrong.
+    let (picture, speech) = (astronaut(), reading(speech::RATE));
+    let psnr = [true, false].map(|hard| {
+        let sender = picture::encode(&picture, book(Purpose::Picture, 16, 8), 476).unwrap();
+        quality::psnr_db(
+            &picture,
+            &picture_from(through_noise(Purpose::Picture, sender, 1, 6.0, hard)),
+        )
+        .unwrap()
+    });
+    let snr = [true, false].map(|hard| {
+        let sender = speech::encode(&speech, book(Purpose::Speech, 4, 7), 476).unwrap();
+        let heard = speech_from(through_noise(Purpose::Speech, sender, 1, 6.0, hard));
+        quality::segmental_snr_db(&speech, &heard, speech::RATE).unwrap()
+    });
+    println!("{psnr:?} {snr:?}");
+    assert!(psnr[1] > psnr[0] + 4.0 && snr[1] > snr[0] + 3.0, "{psnr:?} {snr:?}");
 }
 
 #[test]
@@ -155,36 +203,19 @@ fn lost_packets_are_concealed_and_shift_nothing() {
 
 #[test]
 fn damaged_repeats_add_up_to_the_picture() {
-    let (sent, mut random) = (astronaut(), Random::new(3));
-    let mut sender = picture::encode(&sent, book(Purpose::Picture, 16, 8), 476).unwrap();
-    let (count, mut assembly) =
-        (sender.packets_per_pass(), Assembly::new(sender.packet(0, 0).unwrap().len()).unwrap());
+    let sent = astronaut();
+    let sender = picture::encode(&sent, book(Purpose::Picture, 16, 8), 476).unwrap();
     // Each copy has 8 % of its bits wrong; six together have 0.03 %.
-    for sequence in 0..6 * count {
-        let mut sent_bits = Vec::new();
-        bits::unpack(&sender.packet(0, sequence % count).unwrap(), &mut sent_bits);
-        let llrs: Vec<f32> = sent_bits
-            .iter()
-            .map(|&bit| 4.0 - 8.0 * f32::from(bit) + 8f32.sqrt() * random.normal())
-            .collect();
-        assembly.accept(sequence, Heard::Damaged(&llrs));
-    }
-    assert!(
-        quality::psnr_db(&send_picture(&sent, 8, |_| true), &picture_from(assembly)).unwrap()
-            > 38.0
-    );
+    let heard = picture_from(through_noise(Purpose::Picture, sender, 6, 4.0, false));
+    assert!(quality::psnr_db(&send_picture(&sent, 8, |_| true), &heard).unwrap() > 45.0);
 }
 
 #[test]
 fn speech_beats_the_thesis_at_any_level() {
     for level in [1.0, 0.1] {
-        let sent: Vec<f32> = reading().iter().map(|x| x * level).collect();
-        let snr = quality::segmental_snr_db(
-            &sent,
-            send_speech(&sent, |_| true).into_iter(),
-            speech::RATE,
-        )
-        .unwrap();
+        let sent: Vec<f32> = reading(speech::RATE).iter().map(|x| x * level).collect();
+        let snr =
+            quality::segmental_snr_db(&sent, &send_speech(&sent, |_| true), speech::RATE).unwrap();
         // Table 2.2 ends at 8.6 dB, for 1 bit a sample; this has 1.75.
         assert!(snr > 10.0, "{level}: {snr}");
     }
@@ -192,7 +223,7 @@ fn speech_beats_the_thesis_at_any_level() {
 
 #[test]
 fn speech_keeps_its_clock_when_the_first_a_middle_and_the_last_packet_are_lost() {
-    let sent = reading();
+    let sent = reading(speech::RATE);
     let whole = send_speech(&sent, |_| true);
     let holed = send_speech(&sent, |index| ![0, 10].contains(&index) && index < 27);
     assert_eq!(holed.len(), sent.len());

@@ -1,0 +1,77 @@
+//! The microphone and the loudspeaker, at the rate of live speech.
+
+use super::{source_decoder::Ear, source_encoder::Voice};
+use crate::endpoint::audio::{Card, Running};
+use crate::graph::Stop;
+use crate::media::opus::RATE;
+use crate::media::speech::{Mixer, jitter::JitterBuffer};
+use anyhow::Result;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+/// How far live speech from a recording may run ahead of the loudspeaker, and how much speech that
+/// arrived whole may wait for it, before the receiver is held back.
+const LIVE_LEAD_SECONDS: f64 = 3.0;
+const STORED_LEAD_SECONDS: f64 = 600.0;
+const NAP: Duration = Duration::from_millis(20);
+
+pub(super) fn microphone() -> Result<Voice> {
+    let (card, (sender, recorded)) = (Card::microphone()?, crossbeam_channel::bounded(500));
+    let (channels, rate, mut mixer) = (card.channels(), card.rate(), Mixer::to(RATE));
+    let running = card.record(move |values| drop(sender.try_send(values)))?;
+    Ok(Box::new(move |speech| {
+        running.check()?;
+        mixer
+            .add(&recorded.recv_timeout(2 * NAP).unwrap_or_default(), channels, rate, speech)
+            .map(|()| true)
+    }))
+}
+
+pub(super) fn loudspeaker(stop: &Stop) -> Result<Box<dyn Ear>> {
+    let card = Card::loudspeaker()?;
+    let buffer = Arc::new(Mutex::new(JitterBuffer::new(RATE, card.rate().into())));
+    let shared = buffer.clone();
+    let running = card.play(move |samples| {
+        lock(&shared).pull(samples.len()).zip(samples).for_each(|(sample, place)| *place = sample)
+    })?;
+    Ok(Box::new(Loudspeaker { running, buffer, stop: stop.clone() }))
+}
+
+fn lock(buffer: &Mutex<JitterBuffer>) -> MutexGuard<'_, JitterBuffer> {
+    buffer.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+struct Loudspeaker {
+    running: Running,
+    buffer: Arc<Mutex<JitterBuffer>>,
+    stop: Stop,
+}
+
+impl Loudspeaker {
+    /// Says whether it had to wait.
+    fn play_down_to(&self, seconds: f64) -> Result<bool> {
+        let mut waited = false;
+        while lock(&self.buffer).seconds() > seconds && !self.stop.is_requested() {
+            self.running.check()?;
+            std::thread::sleep(NAP);
+            waited = true;
+        }
+        self.running.check().map(|()| waited)
+    }
+}
+
+impl Ear for Loudspeaker {
+    fn hear(&mut self, speech: &[f32], live: bool) -> Result<()> {
+        let waited =
+            self.play_down_to(if live { LIVE_LEAD_SECONDS } else { STORED_LEAD_SECONDS })?;
+        lock(&self.buffer).push(speech, waited || !live);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.play_down_to(0.0)?;
+        // The card still has the last of it.
+        self.stop.sleep_until(Instant::now() + 8 * NAP);
+        Ok(())
+    }
+}

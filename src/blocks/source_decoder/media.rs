@@ -1,0 +1,129 @@
+//! The pictures and the stored speech under way, in whatever codec.
+
+use super::{Desk, Finished, MAX_OPEN, preview::Preview, saving::Saved};
+use crate::graph::event::ItemKind;
+use crate::media::vq::codebook::{Codebook, Purpose};
+use crate::media::{Content, Heard, Incoming, layered, opus, vq};
+use crate::modem::header::Tag;
+use anyhow::Result;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub(super) struct Media {
+    /// The user's own codebooks.
+    pub(super) shelf: Vec<Arc<Codebook>>,
+    /// The one heard last is last.
+    open: Vec<Open>,
+    preview: Preview,
+    finished: Finished<(Content, u32)>,
+    /// Damaged packets cannot be trusted to describe themselves, so they are known by their stream.
+    finished_streams: Finished<(Content, u16)>,
+}
+
+struct Open {
+    content: Content,
+    stream: u16,
+    item: Box<dyn Incoming>,
+    /// Where it was saved at the end of a transmission. A repeat may still improve it.
+    saved: Saved,
+    /// While there is more than was saved: when its transmission will be taken to have ended.
+    save_at: Option<f64>,
+}
+
+impl Media {
+    fn begin(&self, content: Content, packet: Heard) -> Option<Box<dyn Incoming>> {
+        Some(match content {
+            Content::VqPicture => {
+                Box::new(vq::Receiver::new(Purpose::Picture, packet.len(), &self.shelf)?)
+            }
+            Content::VqSpeech => {
+                Box::new(vq::Receiver::new(Purpose::Speech, packet.len(), &self.shelf)?)
+            }
+            Content::LayeredPicture => Box::new(layered::Receiver::new(packet.intact()?)?),
+            Content::OpusSpeech => Box::new(opus::Receiver::new(packet.intact()?)?),
+            _ => return None,
+        })
+    }
+
+    /// `save_at` is the time of the received signal until which the next packet is awaited.
+    pub(super) fn accept(
+        &mut self,
+        content: Content,
+        tag: Tag,
+        packet: Heard,
+        save_at: f64,
+        desk: &mut Desk,
+    ) -> Result<()> {
+        let belongs = |open: &Open| {
+            (open.content, open.stream) == (content, tag.stream) && open.item.takes(packet)
+        };
+        let mut open = match self.open.iter().position(belongs) {
+            Some(index) => self.open.remove(index),
+            None if packet.intact().is_none()
+                && self.finished_streams.has(&(content, tag.stream)) =>
+            {
+                return Ok(());
+            }
+            None => {
+                let Some(item) = self.begin(content, packet) else { return Ok(()) };
+                Open { content, stream: tag.stream, item, saved: Saved::default(), save_at: None }
+            }
+        };
+        let accepted = open.item.accept(tag.sequence as usize, packet);
+        let id = open.item.id();
+        if id.is_some_and(|id| self.finished.has(&(content, id))) {
+            return Ok(());
+        }
+        open.save_at = Some(save_at);
+        let is_complete = open.item.progress().is_some_and(|[intact, of]| intact == of);
+        if let Some(id) = id.filter(|_| accepted.is_err() || is_complete) {
+            self.finished.add((content, id));
+            self.finished_streams.add((content, tag.stream));
+            // The same item, begun in another mode, is now superseded.
+            for other in self
+                .open
+                .extract_if(.., |other| (other.content, other.item.id()) == (content, Some(id)))
+            {
+                open.saved.absorb(other.saved);
+            }
+            return match accepted {
+                Ok(()) => open.save(desk),
+                Err(reason) => {
+                    tracing::warn!(
+                        "cannot decode the {} that is arriving: {reason}",
+                        open.kind().name()
+                    );
+                    Ok(())
+                }
+            };
+        }
+        if open.kind() == ItemKind::Picture && desk.context.operator.watching {
+            self.preview.offer(&*open.item, &desk.context);
+        }
+        if tag.last {
+            open.save(desk)?;
+        }
+        self.open.push(open);
+        if self.open.len() > MAX_OPEN { self.open.remove(0).save(desk) } else { Ok(()) }
+    }
+
+    /// Saves the items whose last frames have not come by this time.
+    pub(super) fn wait(&mut self, time: f64, desk: &mut Desk) -> Result<()> {
+        let overdue = self.open.iter_mut().filter(|open| open.save_at.is_some_and(|at| at <= time));
+        overdue.map(|open| open.save(desk)).fold(Ok(()), Result::and)
+    }
+}
+
+impl Open {
+    fn kind(&self) -> ItemKind {
+        match self.content {
+            Content::VqPicture | Content::LayeredPicture => ItemKind::Picture,
+            _ => ItemKind::Speech,
+        }
+    }
+
+    fn save(&mut self, desk: &mut Desk) -> Result<()> {
+        let kind = self.kind();
+        self.save_at.take().map_or(Ok(()), |_| self.saved.update(&*self.item, kind, desk))
+    }
+}

@@ -1,0 +1,133 @@
+//! Speech that is sent as it is spoken: one frame to a packet, and each packet several times.
+
+use super::{
+    DELAY_SAMPLES, Decoder, Encoder, FRAME_SAMPLES, FRAME_SECONDS, HEAD_BYTES, Head, frames_for,
+};
+use anyhow::Result;
+
+/// A frame is taken as lost once it is this late.
+const PATIENCE_SECONDS: f64 = 0.06;
+/// A talker who is unheard for this long has stopped.
+const ABSENCE_SECONDS: f64 = 5.0;
+
+pub(crate) struct LiveSender {
+    encoder: Encoder,
+    /// A hash of the first frame.
+    id: Option<u32>,
+    frames: usize,
+}
+
+impl LiveSender {
+    pub(crate) fn new(bit_rate: f64) -> Result<Self> {
+        Ok(Self { encoder: Encoder::new(bit_rate)?, id: None, frames: 0 })
+    }
+
+    pub(crate) fn id(&self) -> u32 {
+        self.id.unwrap_or(0)
+    }
+
+    /// Takes the whole frames out of `speech`, or with `last` all of it, and gives their packets.
+    pub(crate) fn packets(&mut self, speech: &mut Vec<f32>, last: bool) -> Result<Vec<Vec<u8>>> {
+        let total = self.frames * FRAME_SAMPLES + speech.len();
+        let end = if last && total > 0 { frames_for(total) } else { total / FRAME_SAMPLES };
+        let packet = |number: usize| {
+            let frame = self.encoder.encode(speech)?;
+            speech.drain(..speech.len().min(FRAME_SAMPLES));
+            let head = Head {
+                id: *self.id.get_or_insert_with(|| crc32fast::hash(&frame)),
+                samples: if last && number + 1 == end { (total as u32).max(1) } else { 0 },
+                first_frame: number as u32,
+                stride: 1,
+            };
+            Ok(head.packet([&frame[..]].into_iter(), HEAD_BYTES + 1 + self.encoder.frame_bytes))
+        };
+        (std::mem::replace(&mut self.frames, end)..end).map(packet).collect()
+    }
+}
+
+/// Times are in seconds of the received signal.
+pub(crate) struct LiveReceiver {
+    pub(crate) id: u32,
+    decoder: Decoder,
+    /// The number of the last frame that was heard, and when it first was.
+    latest: (u64, f64),
+    /// The frame that is to be put out next.
+    next: u64,
+    /// Frames heard, and frames put out.
+    pub(crate) progress: [usize; 2],
+    /// Its last frame was heard.
+    pub(crate) ended: bool,
+}
+
+impl LiveReceiver {
+    /// An empty receiver for the speech that this packet is of. What was spoken before the
+    /// listening began is not lost, and nor is more than a moment that no packet vouches for.
+    pub(crate) fn new(packet: &[u8], time: f64) -> Option<Self> {
+        let (head, _) = Head::parse(packet)?;
+        let number = u64::from(head.first_frame);
+        let missed = if number <= 25 { number.min((time / FRAME_SECONDS + 0.5) as u64) } else { 0 };
+        Some(Self {
+            id: head.id,
+            decoder: Decoder::new(),
+            latest: (number, time),
+            next: number - missed,
+            progress: [0; 2],
+            ended: false,
+        })
+    }
+
+    /// Whether a packet goes on from those before, as far as the time that has passed allows.
+    pub(crate) fn takes(&self, packet: &[u8], time: f64) -> bool {
+        let (latest, then) = self.latest;
+        let reach =
+            latest..=latest + (8.0 * ABSENCE_SECONDS.min(time - then + 0.1) / FRAME_SECONDS) as u64;
+        Head::parse(packet)
+            .is_some_and(|(head, _)| head.id == self.id && reach.contains(&head.first_frame.into()))
+    }
+
+    /// Appends the speech that a packet adds, with concealment for any gap before it.
+    pub(crate) fn accept(&mut self, packet: &[u8], time: f64, speech: &mut Vec<f32>) {
+        let Some((head, frames)) = Head::parse(packet) else { return };
+        for (number, frame) in frames.take(1) {
+            if self.ended || (number == self.latest.0 && self.progress[0] > 0) {
+                return;
+            }
+            self.conceal_until(number, speech);
+            // If more than that was concealed, the talker's end stalled, and the pause stands.
+            (self.next, self.latest) = (number, (number, time));
+            self.put_out(Some(frame), speech);
+            self.progress[0] += 1;
+            if head.samples != 0 {
+                let decoded = (self.next as u32).wrapping_mul(FRAME_SAMPLES as u32);
+                let padding =
+                    decoded.wrapping_sub(head.samples).wrapping_sub(DELAY_SAMPLES as u32) as usize;
+                speech.truncate(speech.len().saturating_sub(padding % FRAME_SAMPLES));
+                self.ended = true;
+            }
+        }
+    }
+
+    /// Appends concealment for the frames that are overdue, so that a listener keeps time.
+    /// False once the talker is taken to have gone.
+    pub(crate) fn wait(&mut self, time: f64, speech: &mut Vec<f32>) -> bool {
+        let (latest, quiet) = (self.latest.0, time - self.latest.1);
+        if !self.ended && quiet < ABSENCE_SECONDS {
+            self.conceal_until(
+                latest + 1 + ((quiet - PATIENCE_SECONDS) / FRAME_SECONDS) as u64,
+                speech,
+            );
+        }
+        quiet < ABSENCE_SECONDS
+    }
+
+    fn conceal_until(&mut self, number: u64, speech: &mut Vec<f32>) {
+        (self.next..number).for_each(|_| self.put_out(None, speech));
+    }
+
+    fn put_out(&mut self, frame: Option<&[u8]>, speech: &mut Vec<f32>) {
+        speech
+            .extend(&self.decoder.decode(frame)[if self.next == 0 { DELAY_SAMPLES } else { 0 }..]);
+        self.next += 1;
+        self.progress[1] += 1;
+    }
+}

@@ -117,7 +117,7 @@ fn an_item_sent_again_in_another_mode_replaces_its_incomplete_start() {
         sandbox.report(&format!("tx {input} --to b.cf32 --mode 16qam-1/2"));
         sandbox.write(
             "both.cf32",
-            [&sandbox.read("a.cf32")[..900_000], &sandbox.read("b.cf32")].concat(),
+            [&sandbox.read("a.cf32")[..900_000], &[0; 160_000], &sandbox.read("b.cf32")].concat(),
         );
         let report =
             sandbox.report(&format!("rx --from both.cf32 --sample-rate 1M --out in-{input}"));

@@ -1,4 +1,4 @@
-//! The live page's server, on this machine. tests/browser/ tries the page itself.
+//! The live page's server, on this machine. tests/python/ tries the page itself.
 
 #![cfg(unix)]
 

@@ -9,7 +9,7 @@ use crate::media::opus::FRAME_SECONDS;
 use std::time::Duration;
 
 /// How long a radio can go on if the next packet is late.
-const MARGIN: Duration = Duration::from_millis(20);
+const MARGIN: Duration = Duration::from_millis(12);
 
 #[derive(Default)]
 pub(super) struct Filler {

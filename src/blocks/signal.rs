@@ -65,7 +65,7 @@ pub(super) fn check(signal: &Signal) -> Result<()> {
     ensure!(
         signal.symbol_rate > 0.0
             && (2.0..=MAX_SAMPLES_PER_SYMBOL).contains(&signal.samples_per_symbol()),
-        "the sample rate ({}) must be 2 to {MAX_SAMPLES_PER_SYMBOL} times the symbol rate ({}); change --sample-rate or --symbol-rate",
+        "the sample rate ({}) must be 2 to {MAX_SAMPLES_PER_SYMBOL} times the symbol rate ({}); change --sample-rate or --symbol-rate, which `marola info` finds in a recording",
         short(signal.sample_rate),
         short(signal.symbol_rate)
     );

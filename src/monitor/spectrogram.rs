@@ -91,12 +91,14 @@ fn draw(
     let mut scale = ChartBuilder::on(&side)
         .margin_top(42)
         .margin_bottom(60)
-        .right_y_label_area_size(85)
+        .margin_right(20)
+        .y_label_area_size(65)
         .build_cartesian_2d(0..1, bottom..top)?;
     scale
         .configure_mesh()
         .disable_mesh()
         .label_style(("sans-serif", 16))
+        .set_all_tick_mark_size(5)
         .y_desc("dBFS in a bin")
         .y_label_formatter(&|db| format!("{db:.0}"))
         .draw()?;

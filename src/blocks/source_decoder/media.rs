@@ -75,17 +75,17 @@ impl Media {
             return Ok(());
         }
         open.save_at = Some(save_at);
-        let is_complete = open.item.progress().is_some_and(|[intact, of]| intact == of);
-        if let Some(id) = id.filter(|_| accepted.is_err() || is_complete) {
+        // The same item, begun in another mode, is superseded once this has more of it.
+        let share = open.share();
+        let is_behind = |other: &mut Open| {
+            id.is_some()
+                && (other.content, other.item.id()) == (content, id)
+                && other.share() < share
+        };
+        self.open.extract_if(.., is_behind).for_each(|other| open.saved.absorb(other.saved));
+        if let Some(id) = id.filter(|_| accepted.is_err() || share == 1.0) {
             self.finished.add((content, id));
             self.finished_streams.add((content, tag.stream));
-            // The same item, begun in another mode, is now superseded.
-            for other in self
-                .open
-                .extract_if(.., |other| (other.content, other.item.id()) == (content, Some(id)))
-            {
-                open.saved.absorb(other.saved);
-            }
             return match accepted {
                 Ok(()) => open.save(desk),
                 Err(reason) => {
@@ -115,6 +115,10 @@ impl Media {
 }
 
 impl Open {
+    fn share(&self) -> f64 {
+        self.item.progress().map_or(0.0, |[intact, of]| intact as f64 / of as f64)
+    }
+
     fn kind(&self) -> ItemKind {
         match self.content {
             Content::VqPicture | Content::LayeredPicture => ItemKind::Picture,

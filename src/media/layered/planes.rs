@@ -279,6 +279,7 @@ impl<'a> Planes<'a> {
     }
 
     /// Codes one packet's detail, from coefficient `start` on. Returns where the next one starts.
+    /// Details must be taken in the order of their starts, though any may be left out.
     pub(super) fn detail(&mut self, coder: &mut impl Coder, start: usize) -> usize {
         let (model, mut changes, mut next) = (self.model.clone(), Vec::new(), start);
         let mut first = 0;

@@ -101,7 +101,10 @@ impl Incoming for Receiver {
         let mut planes = Planes::new(size, Truth::default());
         planes.base(&mut Decoder::new(coded));
         if base.len() == self.plan.base_bytes() {
-            for (start, packet) in self.for_detail.values() {
+            // A detail ends inside the next one's first coefficient, so must find that unfinished.
+            let mut details: Vec<_> = self.for_detail.values().collect();
+            details.sort_by_key(|(start, _)| start);
+            for (start, packet) in details {
                 planes.detail(&mut Decoder::new(&packet[self.plan.detail_place()]), *start);
             }
         }

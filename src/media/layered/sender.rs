@@ -41,14 +41,15 @@ impl Plan {
 
     /// The smallest base that keeps losses cheap.
     fn shared_out(self, forecast: &Forecast) -> Self {
-        let plans = (64..=200).step_by(2).map(|share| Self { shares: [8, 10, share], ..self });
+        let with = |share| Self { shares: [8, 34, share], ..self };
+        let plans = (40..=176).step_by(2).map(with);
         let errors = |plan: &Self| {
             [plan.base_bytes(), plan.source_bytes()].map(|bytes| forecast.error(bytes))
         };
         let close = |plan: &Self| errors(plan)[0] <= MOST_GAP * errors(plan)[1].max(1.0);
         let clear = |plan: &Self| errors(plan).iter().sum::<f64>() / 2.0 <= HALF_LOST_ERROR;
         let mut close = plans.filter(close).peekable();
-        let first = close.peek().copied().unwrap_or(Self { shares: [8, 10, 200], ..self });
+        let first = close.peek().copied().unwrap_or(with(176));
         close.find(clear).unwrap_or(first)
     }
 }
@@ -92,7 +93,7 @@ impl Sender {
             (Truth { bands: &bands, peaks: &peaks, per_step: 0.0 }, Forecast::new(&bands));
 
         // More than the finest step can use would be padding.
-        let budget = budget_bytes.min(3 * forecast.bytes(0) as usize + 256).max(LEAST_BYTES);
+        let budget = budget_bytes.min(4 * forecast.bytes(0) as usize + 256).max(LEAST_BYTES);
         // Long packets would leave too few to share a loss evenly.
         let packets =
             budget.div_ceil(packet_bytes).max((budget / 400).min(20)).min(budget / LEAST_BYTES);

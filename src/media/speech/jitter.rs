@@ -7,7 +7,7 @@ use crate::dsp::{C32, resampler::Resampler};
 use std::collections::VecDeque;
 
 /// What should still be held just before the latest arrival.
-const RESERVE_SECONDS: f64 = 0.02;
+const RESERVE_SECONDS: f64 = 0.015;
 /// Any more than this over the reserve is skipped, not played off.
 const EXCESS_SECONDS: f64 = 0.03;
 /// An error in the reserve is worked off in this long, at a speed too near 1 to hear.

@@ -1,7 +1,8 @@
 //! Speech as indices of short runs of samples (Lopes 1999, section 2.3.2).
 //!
 //! Each group of about 10 ms is first divided by a gain that is sent with it, so one codebook
-//! serves loud and quiet talkers alike.
+//! serves loud and quiet talkers alike. The high tones are raised before that and lowered after, so
+//! that the quantiser's noise does not bury them.
 
 use super::codebook::Codebook;
 use super::conceal::GapFiller;
@@ -15,6 +16,8 @@ use std::sync::Arc;
 /// Samples a second.
 pub(crate) const RATE: usize = 8000;
 pub(super) const GAIN_BITS: usize = 4;
+/// The share of the sample before that is taken from each sample.
+const EMPHASIS: f32 = 0.625;
 /// Groups that are estimated together: about ten seconds.
 const STRETCH: usize = 1000;
 /// No packet holds more than a quarter of a second, so that a lost one costs no more.
@@ -44,7 +47,10 @@ pub(super) fn gain(code: usize) -> f32 {
 
 /// Each group's gain code, and its samples divided by that gain.
 fn groups(speech: &[f32], dimension: usize) -> impl Iterator<Item = (usize, Vec<f32>)> {
+    let mut before = 0.0;
     speech.chunks(group_samples(dimension)).map(move |group| {
+        let group: Vec<f32> =
+            group.iter().map(|&x| x - EMPHASIS * std::mem::replace(&mut before, x)).collect();
         let level = (group.iter().map(|x| x * x).sum::<f32>() / group.len() as f32).sqrt();
         let steps = 15.0 + (2.0 * level).log2() / 0.75;
         let code = if steps < 0.0 { 0 } else { steps.round().clamp(1.0, 15.0) as usize };
@@ -125,6 +131,10 @@ impl Decoder {
             }
             samples
         };
-        (0..count).step_by(STRETCH).flat_map(stretch).take(self.samples)
+        let restore = |before: &mut f32, sample: f32| {
+            *before = sample + EMPHASIS * *before;
+            Some(*before)
+        };
+        (0..count).step_by(STRETCH).flat_map(stretch).scan(0.0, restore).take(self.samples)
     }
 }

@@ -106,7 +106,9 @@ function drawSpectrum(rows, band) {
   element("band").textContent = `Spectrum, dBFS in a bin, against ${name}; and waterfall`;
   /** @param {number} share */
   const frequency = (share) => ((band.centre_hz ?? 0) + (share - 0.5) * band.sample_rate) / unit;
-  const points = latest.map((db, bin) => /** @type {Pair} */ ([frequency(bin / latest.length), db]));
+  const points = latest.map(
+    (db, bin) => /** @type {Pair} */ ([frequency(bin / latest.length), db]),
+  );
   line(plot("spectrum", [frequency(0), frequency(1)], levels), points, BLUE);
 
   const pen = penOf("waterfall");
@@ -116,7 +118,10 @@ function drawSpectrum(rows, band) {
     row.forEach((db, bin) => {
       const place = 3 * Math.min(0.999, Math.max(0, (db - levels[0]) / (levels[1] - levels[0])));
       const [low, high] = SHADES.slice(Math.floor(place));
-      pixels.data.set([...low.map((part, at) => part + (place % 1) * (high[at] - part)), 255], 4 * bin);
+      pixels.data.set(
+        [...low.map((part, at) => part + (place % 1) * (high[at] - part)), 255],
+        4 * bin,
+      );
     });
     pen.putImageData(pixels, 0, 0);
   }
@@ -125,7 +130,8 @@ function drawSpectrum(rows, band) {
 /** @param {Pair[]} points */
 function drawConstellation(points) {
   const { clientWidth, clientHeight } = element("constellation");
-  const aspect = (clientWidth - MARGIN.left - MARGIN.right) / (clientHeight - MARGIN.top - MARGIN.bottom);
+  const aspect =
+    (clientWidth - MARGIN.left - MARGIN.right) / (clientHeight - MARGIN.top - MARGIN.bottom);
   const { pen, x, y } = plot("constellation", [-1.8 * aspect, 1.8 * aspect], [-1.8, 1.8]);
   pen.fillStyle = GREEN;
   pen.globalAlpha = 0.7;
@@ -142,16 +148,16 @@ function drawGain(points) {
 
 /** The frame counts at each whole second, for runs that have no test pattern.
  * @type {{time: number, frames: number, errors: number}[]} */
-const history = [{ time: performance.now(), frames: 0, errors: 0 }];
+const counts = [{ time: performance.now(), frames: 0, errors: 0 }];
 
 /** @param {Totals} totals @returns {Second[]} */
 function frameErrorRates({ frames: [ok, damaged, lost] }) {
-  if (performance.now() - history[history.length - 1].time >= 1000) {
-    history.push({ time: performance.now(), frames: ok + damaged + lost, errors: damaged + lost });
-    history.splice(0, history.length - 300);
+  if (performance.now() - counts[counts.length - 1].time >= 1000) {
+    counts.push({ time: performance.now(), frames: ok + damaged + lost, errors: damaged + lost });
+    counts.splice(0, counts.length - 300);
   }
-  return history.slice(1).map((now, index) => {
-    const [frames, errors] = [now.frames - history[index].frames, now.errors - history[index].errors];
+  return counts.slice(1).map((now, index) => {
+    const [frames, errors] = [now.frames - counts[index].frames, now.errors - counts[index].errors];
     const blank = { ber: null, ber_ci95: null, raw_ber: null, raw_ber_ci95: null };
     const fer = frames > 0 ? errors / frames : null;
     return { ...blank, time: now.time / 1000, fer, fer_ci95: [0, Math.min(1, 3.7 / frames)] };
@@ -161,7 +167,9 @@ function frameErrorRates({ frames: [ok, damaged, lost] }) {
 /** @param {Second[]} seconds */
 function drawErrors(seconds) {
   const last = Math.max(20, seconds.length > 0 ? seconds[seconds.length - 1].time : 0);
-  const on = plot("errors", [Math.max(0, last - 120), last], [-6, 0], (power) => (power ? `1e${power}` : "1"));
+  const on = plot("errors", [Math.max(0, last - 120), last], [-6, 0], (power) =>
+    power ? `1e${power}` : "1",
+  );
   const series = /** @type {const} */ ([
     ["fer", "frames", ORANGE],
     ["raw_ber", "bits before decoding", BLUE],
@@ -212,7 +220,8 @@ function showTotals(totals) {
     const value = totals.knobs?.[key] ?? null;
     const slider = /** @type {HTMLInputElement} */ (element(id));
     if (document.activeElement !== slider) slider.value = String(value ?? slider.max);
-    element(`${id}-value`).textContent = value === null ? "no noise" : Number(value.toPrecision(3)) + unit;
+    element(`${id}-value`).textContent =
+      value === null ? "no noise" : Number(value.toPrecision(3)) + unit;
   }
 }
 
@@ -230,7 +239,11 @@ function show(state) {
     drawErrors(state.seconds.length > 0 ? state.seconds : frameErrorRates(state.totals));
   }
   const picture = /** @type {HTMLImageElement} */ (element("picture"));
-  if (state.picture !== null && state.picture !== pictureVersion && (picture.complete || state.finished)) {
+  if (
+    state.picture !== null &&
+    state.picture !== pictureVersion &&
+    (picture.complete || state.finished)
+  ) {
     pictureVersion = state.picture;
     picture.src = `picture?${pictureVersion}`;
     picture.hidden = false;
@@ -241,9 +254,15 @@ let finished = false;
 
 async function poll() {
   /** @type {?State} */
-  const state = await fetch(`state?${lastSpectrum}`).then((reply) => reply.json()).catch(() => null);
+  const state = await fetch(`state?${lastSpectrum}`)
+    .then((reply) => reply.json())
+    .catch(() => null);
   finished = state?.finished ?? finished;
-  element("state").textContent = finished ? "finished" : state === null ? "marola is not running" : "";
+  element("state").textContent = finished
+    ? "finished"
+    : state === null
+      ? "marola is not running"
+      : "";
   setTimeout(poll, state === null ? 1000 : 120);
   if (state !== null) show(state);
 }

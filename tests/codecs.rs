@@ -43,7 +43,7 @@ fn a_trained_codebook_is_needed_at_both_ends() {
     sandbox.refused("loopback reading.wav --codebook reading.wav", &["not a marola codebook"]);
     sandbox.refused("train reading.wav astronaut.png --out a", &["astronaut.png", "speech"]);
     sandbox.refused("train reading.wav --size 5000 --out a", &["2 to 4096"]);
-    sandbox.refused("train reading.wav --out ./reading.wav", &["is an input"]);
+    sandbox.refused("train reading.wav --out ./reading.wav", &["is not a codebook"]);
 }
 
 #[test]
@@ -119,4 +119,29 @@ fn bare_samples_are_live_speech_if_said_to_be_and_other_sound_is_read_to_its_end
     // Speech at 8 kHz leaves a pipe at the rate of live speech.
     let (_, stream) = sandbox.piped("loopback - --codec vq --out -", &wav);
     assert_eq!(stream.len(), wav.len());
+}
+
+#[test]
+fn a_long_outage_and_a_lost_start_keep_their_length_and_a_cut_off_end_adds_none() {
+    let sandbox = Sandbox::new();
+    // The header declares a tenth of a second, as that of a writer which cannot seek does.
+    let mut wav = sandbox.read("reading.wav");
+    wav[40..44].copy_from_slice(&3200u32.to_le_bytes());
+    let (report, _) = sandbox.piped("tx - --to a.sigmf-data --sample-rate 500k", &wav);
+    let frames = number(&report["frames"]) as usize;
+    sandbox.blank("a", (0..100).chain(120..1150).chain(frames - 50..frames));
+    let report = sandbox.report("rx --from a.sigmf-data");
+    let expected = 113_600.0 * (1.0 - 50.0 / frames as f64);
+    assert!((sandbox.read_speech(item_path(&report)).len() as f64 - expected).abs() < 500.0);
+    assert_eq!(sandbox.list("received").len(), 1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_player_that_is_stuck_holds_up_nothing_and_ctrl_c_still_reports() {
+    let sandbox = Sandbox::new();
+    sandbox.piped("tx - --to a.sigmf-data --sample-rate 500k", &sandbox.read("reading.wav"));
+    let mut rx = support::Running::start(&mut sandbox.command("rx --from a.sigmf-data --out -"));
+    rx.line_with("7.1 s, live");
+    assert!(rx.interrupt().stderr.contains(" ok, 0 damaged"));
 }

@@ -261,3 +261,14 @@ fn a_stored_recording_still_decodes() {
         assert!(content(got) == content(wanted), "{name}");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_on_a_pipe_that_never_spoke_still_reports() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.command("rx --from - --sample-rate 1M --json --web 0");
+    let mut rx = support::Running::start(command.stdin(Stdio::piped()));
+    rx.line_with("live view");
+    let run = rx.interrupt();
+    assert_eq!((run.status, &run.json()["samples"]), (1, &json!(0)));
+}

@@ -333,3 +333,13 @@ fn devices_lists_the_radio_with_its_ranges() {
     assert_eq!(report["devices"][0]["rx"]["frequencies"], json!([[24e6, 1764e6]]));
     assert!(report["devices"][0]["tx"].is_null());
 }
+
+#[test]
+fn a_driver_s_long_reads_are_all_passed_on() {
+    let (_turn, sandbox) = (turn(), Sandbox::new());
+    let report = send(
+        &sandbox,
+        &format!("record --from {} --duration 4 --to a.cs8", like("rtlsdr", "rtlsdr")),
+    );
+    assert_eq!((&report["gaps"], &report["samples"]), (&json!(0), &json!(4_096_000)));
+}

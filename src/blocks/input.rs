@@ -50,21 +50,27 @@ impl Pipe {
         Ok(Some(Self { start, rest, label, name }))
     }
 
-    /// Whether it is WAV, or is said to be speech and has no format of its own.
-    pub(super) fn is_plain_sound(&self, said_to_be_speech: bool) -> bool {
-        wav::recognises(&self.start) || (said_to_be_speech && !speech::recognises(&self.start))
+    pub(super) fn is_wav(&self) -> bool {
+        wav::recognises(&self.start)
     }
 
-    pub(super) fn voice(self, stop: &Stop) -> Result<Voice> {
-        let (is_wav, source) =
-            (wav::recognises(&self.start), Cursor::new(self.start).chain(self.rest));
-        let mut stream = if is_wav {
-            let read = stop.race(|| speech::Stream::wav(source, opus::RATE));
-            read.with_context(|| format!("cannot read {}", self.label))?
-        } else {
+    /// For what is said to be speech: if it is in no format, gives it the header of bare samples.
+    pub(super) fn into_speech(mut self) -> Self {
+        let others: [&[u8]; 4] = [b"FORM", b".snd", b"caff", b"riff"];
+        if !speech::recognises(&self.start)
+            && !others.iter().any(|name| self.start.starts_with(name))
+        {
             tracing::info!("{} has no header, and is read as 16-bit mono at 16 kHz", self.label);
-            speech::Stream::bare(source.take(u64::MAX), opus::RATE)
-        };
+            self.start.splice(..0, speech::endless_wav_header(opus::RATE));
+        }
+        self
+    }
+
+    /// It must be WAV.
+    pub(super) fn voice(self, stop: &Stop) -> Result<Voice> {
+        let source = Cursor::new(self.start).chain(self.rest);
+        let stream = stop.race(|| speech::Stream::wav(source, opus::RATE));
+        let mut stream = stream.with_context(|| format!("cannot read {}", self.label))?;
         Ok(Box::new(move |speech| stream.read(speech)))
     }
 
@@ -94,7 +100,10 @@ impl Input {
         let open = move || {
             let file = File::open(owned)?;
             let about = file.metadata()?;
-            ensure!(!about.is_dir(), "it is a folder; pack it into one file first");
+            ensure!(
+                !about.is_dir(),
+                "it is a folder; name what is in it, or pack it into one file"
+            );
             // Files that the system makes up as they are read claim to be empty.
             if about.len() > 0 { Ok(file) } else { spool(file) }
         };

@@ -4,6 +4,7 @@ use super::items::{Buffer, Samples};
 use super::radio::{self, ANTENNA, BANDWIDTH, GAIN, PPM};
 use super::signal::{self, CHANNELS, FORMAT, FREQ, OFFSET, RATES, SAMPLE_RATE, SYMBOL_RATE};
 use crate::endpoint::{Endpoint, Facts, Format, Reader, Signal};
+use crate::formats::text::short;
 use crate::graph::event::{Event, Origin};
 use crate::graph::{Build, Context, Flow, Output, Parameter, Parameters, Source};
 use anyhow::Result;
@@ -122,6 +123,12 @@ impl Recording {
             ..Facts::default()
         };
         let signal = signal::signal(parameters, &facts, &reader.name)?;
+        if let Some(own) = sample_rate.filter(|own| (own / signal.sample_rate - 1.0).abs() > 1e-9) {
+            let (name, own, asked) = (&reader.name, short(own), short(signal.sample_rate));
+            tracing::warn!(
+                "{name} says {own} samples a second, and is taken to have {asked}; it is not resampled"
+            );
+        }
         let channels = parameters.optional("channels", signal::channel_list)?;
         if channels.iter().flatten().any(|&channel| channel >= reader.channels) {
             return Err(parameters.refuse(

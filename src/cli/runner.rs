@@ -2,7 +2,7 @@
 
 use super::flags::{PrintFlag, WebFlag};
 use crate::blocks::BLOCKS;
-use crate::graph::{Flowgraph, Graph, Operator, Stop};
+use crate::graph::{Flowgraph, Graph, Operator, Stop, event::Event};
 use crate::monitor::{Status, Tally, Web, say};
 use anyhow::{Context, Result, bail};
 use std::io::{ErrorKind, Write};
@@ -50,7 +50,21 @@ impl Runner {
             let web = self.web.insert(Web::serve(&address, self.operator.clone())?);
             say(&format!("live view at {}", web.url));
         }
-        let graph = Graph::build(flowgraph, &BLOCKS, &self.operator)?;
+        let graph = match Graph::build(flowgraph, &BLOCKS, &self.operator) {
+            Err(_) if self.stop().is_requested() => {
+                // Ctrl-C came while an input was awaited, so the report is of a run that did nothing.
+                let has = |name: &str| flowgraph.has(name);
+                let nothing = [
+                    has("front_end").then_some(Event::Receiving),
+                    has("ber_meter")
+                        .then(|| Event::ErrorRates { second: None, total: Default::default() }),
+                    has("pulse_shaper").then_some(Event::Sending { frames: Some(1) }),
+                ];
+                nothing.into_iter().flatten().for_each(|event| self.tally.add(event));
+                return Ok(());
+            }
+            built => built?,
+        };
         let (mut status, Self { tally, web, .. }) = (Status::new(), self);
         graph.run(|events| {
             for event in events {

@@ -4,13 +4,15 @@ use super::Runner;
 use crate::blocks::Input;
 use crate::graph::{Stop, event::ItemKind};
 use crate::media::picture::DEFAULT_MAX_PIXELS;
-use crate::media::vq::codebook::{Codebook, Purpose, check_shape};
+use crate::media::vq::codebook::{Codebook, MAGIC, Purpose, check_shape};
 use crate::media::vq::order::{Order, error_cost, symmetric_distance};
 use crate::media::vq::{self, Learner};
 use crate::monitor::{Status, say};
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
+use std::fs::File;
+use std::io::Read;
 use std::path::PathBuf;
 
 const LEARNERS: [(&str, Learner); 2] = [("lbg", Learner::Lbg), ("kohonen", Learner::Kohonen)];
@@ -92,12 +94,16 @@ fn training_sets(
 
 pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
     let (out, stop) = (args.out.display(), runner.stop());
-    let is_out = |input: &PathBuf| {
-        args.out.is_file()
-            && input.is_file()
-            && same_file::is_same_file(input, &args.out).unwrap_or(false)
-    };
-    ensure!(!args.inputs.iter().any(is_out), "{out} is an input; write to another name");
+    let mut start = Vec::new();
+    if args.out.is_file() {
+        File::open(&args.out)
+            .and_then(|file| file.take(16).read_to_end(&mut start))
+            .with_context(|| format!("cannot read {out}"))?;
+    }
+    ensure!(
+        start.is_empty() || start.starts_with(MAGIC),
+        "{out} exists and is not a codebook; write to another name"
+    );
     let folder = args.out.parent().filter(|folder| !folder.as_os_str().is_empty());
     ensure!(
         folder.is_none_or(|folder| folder.is_dir()),

@@ -21,6 +21,8 @@ pub(crate) struct Writer {
     samples: u64,
     data_bytes: u64,
     clipped: u64,
+    /// The largest value so far, while that is less than two steps of an integer format.
+    faint_peak: Option<f32>,
 }
 
 enum Wrapping {
@@ -114,6 +116,7 @@ impl Writer {
             samples: 0,
             data_bytes: 0,
             clipped: 0,
+            faint_peak: Some(0.0).filter(|_| !format.0.is_float()),
         })
     }
 
@@ -134,6 +137,12 @@ impl Writer {
             self.clipped +=
                 values.iter().filter(|z| z.re.abs() > 1.0 || z.im.abs() > 1.0).count() as u64;
         }
+        let peak =
+            |peak| values.iter().fold(peak, |peak: f32, z| peak.max(z.re.abs()).max(z.im.abs()));
+        self.faint_peak = self
+            .faint_peak
+            .map(peak)
+            .filter(|&peak| peak < 0.5f32.powi(8 * self.format.0.bytes() as i32 - 2));
         self.format.0.encode(bytemuck::cast_slice(values), &mut self.bytes);
         let written = self.put().and_then(|()| match &mut self.wrapping {
             Wrapping::Sigmf(meta) | Wrapping::Archive(meta, _) => {
@@ -169,6 +178,12 @@ impl Writer {
     }
 
     pub(crate) fn finish(&mut self) -> Result<()> {
+        if self.faint_peak.is_some_and(|peak| peak > 0.0) {
+            tracing::warn!(
+                "the samples are too faint for {} to hold; --format cf32 keeps them",
+                self.name
+            );
+        }
         if self.clipped > 0 {
             tracing::warn!(
                 "{} samples were clipped at full scale in {}; --format cf32 has no such limit",

@@ -23,6 +23,10 @@ pub(super) struct Chain {
 }
 
 impl Flowgraph {
+    pub(crate) fn has(&self, type_name: &str) -> bool {
+        self.blocks.iter().any(|block| block.type_name == type_name)
+    }
+
     /// Adds a block that is fed by `after`, or starts a chain.
     pub(crate) fn add(
         &mut self,

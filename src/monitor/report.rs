@@ -77,7 +77,7 @@ impl Tally {
                 let cut = sent
                     .planned()
                     .filter(|planned| planned > frames)
-                    .map(|planned| format!("; stopped short of {planned} frames"));
+                    .map(|planned| format!("; stopped short of {}", counted(planned, "frame")));
                 let (frames, bytes) = (counted(*frames, "frame"), counted(*payload_bytes, "byte"));
                 lines.push(format!(
                     "sent {frames} with {bytes}, {:.2} s on the air{}",
@@ -127,8 +127,13 @@ impl Tally {
         match &self.inspection {
             _ if self.succeeded() => {}
             Some(inspection) if self.sent.is_none() => lines.extend(inspection.diagnosis()),
-            _ if damaged + lost > 1 => lines.push("too little got through; a stronger signal, a slower --mode, more --repair or --codec vq would help".into()),
-            _ if self.error_rates.is_some() => lines.push("no test pattern was heard; `marola ber tx` sends one".into()),
+            _ if damaged + lost > 1 && self.gaps == 0 => {
+                let repair = if self.items.is_empty() { "" } else { ", or more --repair" };
+                lines.push(format!("too little got through; try a stronger signal or a slower, coded --mode{repair}"))
+            }
+            _ if self.error_rates.is_some() => {
+                lines.push("no test pattern was heard; `marola ber tx` sends one".into())
+            }
             _ => {}
         }
     }

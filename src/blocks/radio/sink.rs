@@ -100,7 +100,7 @@ impl RadioDrain {
             self.context.report(Event::Underflow);
             if self.warning.is_due() {
                 tracing::warn!(
-                    "{} ran out of samples: the host is not keeping up; try a lower --sample-rate",
+                    "{} ran out of samples: the host is not keeping up, or a live input paused; try a lower --sample-rate",
                     self.radio.name
                 );
             }

@@ -94,6 +94,8 @@ impl Queue {
         }
         let count = self.retuners[0].1.len().min(most.try_into().unwrap_or(usize::MAX));
         let chunk = ((CHUNK_SECONDS * self.signal.sample_rate) as usize).clamp(1, MAX_CHUNK);
+        // Chunks are handed on only between reads, so those of one read must fit a connection.
+        let chunk = chunk.max(count.div_ceil(2));
         for start in (0..count).step_by(chunk) {
             let places = start..(start + chunk).min(count);
             match &self.retuners[..] {
@@ -166,7 +168,7 @@ impl Feed for RadioFeed {
         let Self { receiver, queue } = self;
         queue.close_chunk();
         // After Ctrl-C, a backlog that the graph was too slow for would only keep the user waiting.
-        let kept = if queue.context.stop().is_requested() { 12 } else { usize::MAX };
+        let kept = if queue.context.stop().is_requested() { 6 } else { usize::MAX };
         queue.backlog.drain(..).take(kept).for_each(|chunk| output.send(chunk));
         queue.context.outside(Some(Duration::from_secs(1)), |_| drop(receiver.take()));
     }

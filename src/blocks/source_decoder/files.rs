@@ -1,9 +1,10 @@
 //! The files under way.
 
-use super::{Desk, Finished, MAX_OPEN};
+use super::{Desk, Finished, MAX_OPEN, note_if_sent_again};
 use crate::formats::text::counted;
 use crate::graph::event::{Event, ItemKind, ItemReport};
 use crate::media::file::{FilePacket, FileReceiver, Outcome, Transfer};
+use crate::modem::header::Tag;
 use anyhow::{Context, Result};
 use tempfile::NamedTempFile;
 
@@ -15,12 +16,12 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn accept(&mut self, bytes: &[u8], desk: &Desk) -> Result<()> {
-        let Some(packet) = FilePacket::parse(bytes).filter(|packet| {
-            !self.finished.0.iter().any(|done| done.is_same_file(&packet.transfer))
-        }) else {
+    pub(super) fn accept(&mut self, tag: Tag, bytes: &[u8], desk: &Desk) -> Result<()> {
+        let Some(packet) = FilePacket::parse(bytes) else { return Ok(()) };
+        if self.finished.0.iter().any(|done| done.is_same_file(&packet.transfer)) {
+            note_if_sent_again(tag, ItemKind::File);
             return Ok(());
-        };
+        }
         let mut receiver =
             match self.open.iter().position(|open| open.transfer() == packet.transfer) {
                 Some(index) => self.open.remove(index),

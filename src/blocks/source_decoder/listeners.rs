@@ -1,10 +1,19 @@
 //! Those who hear speech as it arrives: a pipe, and a loudspeaker.
 
-use crate::graph::Context;
+use crate::graph::Stop;
 use crate::media::opus::RATE;
 use crate::media::speech::{Mixer, endless_wav_header, to_pcm};
 use anyhow::{Context as _, Result};
-use std::io::{ErrorKind, Write};
+use crossbeam_channel::{SendTimeoutError, Sender};
+use std::io::{self, ErrorKind, Write};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// What may wait for a slow reader: a minute of live speech, or most of an hour of any other.
+const QUEUE: usize = 3000;
+const NAP: Duration = Duration::from_millis(10);
+
+type Writer = JoinHandle<io::Result<()>>;
 
 pub(in crate::blocks) trait Ear: Send {
     /// `speech` is at the rate of live speech. `live` says that it is being spoken now.
@@ -15,28 +24,51 @@ pub(in crate::blocks) trait Ear: Send {
     }
 }
 
-/// One endless WAV on standard output.
+/// One endless WAV on standard output. A thread writes it, so that a player holds nothing up.
 pub(super) struct Piped {
-    bytes: Vec<u8>,
-    context: Context,
+    running: Option<(Sender<Vec<u8>>, Writer)>,
+    stop: Stop,
 }
 
 impl Piped {
-    pub(super) fn new(context: &Context) -> Self {
-        Self { bytes: endless_wav_header(RATE), context: context.clone() }
+    pub(super) fn new(stop: &Stop) -> Self {
+        let (sender, queue) = crossbeam_channel::bounded::<Vec<u8>>(QUEUE);
+        let write = move || {
+            let (mut pipe, mut header) = (io::stdout(), endless_wav_header(RATE));
+            queue.iter().try_for_each(|bytes| {
+                pipe.write_all(&[std::mem::take(&mut header), bytes].concat())?;
+                pipe.flush()
+            })
+        };
+        Self { running: Some((sender, std::thread::spawn(write))), stop: stop.clone() }
     }
 }
 
 impl Ear for Piped {
     fn hear(&mut self, speech: &[f32], _live: bool) -> Result<()> {
-        self.bytes.extend(speech.iter().flat_map(|&sample| to_pcm(sample).to_le_bytes()));
-        let mut pipe = std::io::stdout();
-        let written =
-            self.context.outside(None, |_| pipe.write_all(&self.bytes).and_then(|()| pipe.flush()));
-        self.bytes.clear();
-        match written {
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => self.context.stop().request(),
-            other => other.context("cannot write standard output")?,
+        let mut bytes = speech.iter().flat_map(|&sample| to_pcm(sample).to_le_bytes()).collect();
+        while let Some((sender, _)) = &self.running {
+            match sender.send_timeout(bytes, NAP) {
+                Err(SendTimeoutError::Timeout(back)) if !self.stop.is_requested() => bytes = back,
+                Err(SendTimeoutError::Disconnected(_)) => return self.finish(),
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let Some((sender, writer)) = self.running.take() else { return Ok(()) };
+        drop(sender);
+        let mut naps_after_stop = 0;
+        while !writer.is_finished() && naps_after_stop < 20 {
+            std::thread::sleep(NAP);
+            naps_after_stop += u32::from(self.stop.is_requested());
+        }
+        match writer.is_finished().then(|| writer.join()) {
+            Some(Ok(Err(error))) if error.kind() == ErrorKind::BrokenPipe => self.stop.request(),
+            Some(Ok(written)) => written.context("cannot write standard output")?,
+            _ => {}
         }
         Ok(())
     }

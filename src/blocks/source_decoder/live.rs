@@ -14,63 +14,76 @@ pub(super) struct Live {
     /// It stays after its end, to know the copies of its last packet.
     receiver: Option<LiveReceiver>,
     draft: Option<(NamedTempFile, WavWriter<BufWriter<File>>)>,
-    speech: Vec<f32>,
+    /// What has been passed on since the last frame that was heard. It is saved only if another
+    /// follows: a talker who is cut off has not lost the silence afterwards.
+    unsaved: Vec<f32>,
 }
 
 impl Live {
     /// `time` is in seconds of the received signal. A new talker takes the place of the last.
     pub(super) fn accept(&mut self, packet: &[u8], time: f64, desk: &mut Desk) -> Result<()> {
         if self.receiver.as_ref().is_none_or(|receiver| !receiver.takes(packet, time)) {
-            self.save(desk)?;
+            self.close(desk)?;
             self.receiver = LiveReceiver::new(packet, time);
         }
-        self.receiver
-            .iter_mut()
-            .for_each(|receiver| receiver.accept(packet, time, &mut self.speech));
-        self.pass_on(desk)
+        let Some(receiver) = &mut self.receiver else { return Ok(()) };
+        let passed_on = self.unsaved.len();
+        receiver.accept(packet, time, &mut self.unsaved);
+        if self.unsaved.len() <= passed_on {
+            return Ok(());
+        }
+        // A long lost start would only leave a listener that much behind.
+        desk.listeners
+            .hear(&self.unsaved[passed_on.max(self.unsaved.len().saturating_sub(RATE))..], true)?;
+        let (_, writer) = match &mut self.draft {
+            Some(draft) => draft,
+            none => {
+                let draft = desk.inbox.draft()?;
+                let writer = WavWriter::new(BufWriter::new(draft.as_file().try_clone()?), RATE)?;
+                none.insert((draft, writer))
+            }
+        };
+        writer.write(self.unsaved.drain(..)).with_context(|| desk.inbox.cannot_write())?;
+        // A long talk is kept as several files.
+        if receiver.ended || writer.seconds() >= MAX_SECONDS as f64 {
+            self.save(desk)
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn wait(&mut self, time: f64, desk: &mut Desk) -> Result<()> {
-        if self.receiver.as_mut().is_some_and(|receiver| !receiver.wait(time, &mut self.speech)) {
-            self.save(desk)?;
-            self.receiver = None;
+        let passed_on = self.unsaved.len();
+        match self.receiver.as_mut().map(|receiver| receiver.wait(time, &mut self.unsaved)) {
+            Some(false) => self.close(desk),
+            _ if self.unsaved.len() > passed_on => {
+                desk.listeners.hear(&self.unsaved[passed_on..], true)
+            }
+            _ => Ok(()),
         }
-        self.pass_on(desk)
     }
 
-    fn pass_on(&mut self, desk: &mut Desk) -> Result<()> {
-        if !self.speech.is_empty() {
-            let (_, writer) = match &mut self.draft {
-                Some(draft) => draft,
-                none => {
-                    let draft = desk.inbox.draft()?;
-                    let writer =
-                        WavWriter::new(BufWriter::new(draft.as_file().try_clone()?), RATE)?;
-                    none.insert((draft, writer))
-                }
-            };
-            writer.write(self.speech.iter().copied()).with_context(|| desk.inbox.cannot_write())?;
-            desk.listeners.hear(&self.speech, true)?;
-            self.speech.clear();
-        }
-        // A long talk is kept as several files.
-        let is_full =
-            self.draft.as_ref().is_some_and(|(_, writer)| writer.seconds() >= MAX_SECONDS as f64);
-        if is_full || self.receiver.as_ref().is_some_and(|receiver| receiver.ended) {
-            self.save(desk)?;
-        }
-        Ok(())
+    pub(super) fn close(&mut self, desk: &Desk) -> Result<()> {
+        let saved = self.save(desk);
+        *self = Self::default();
+        saved
     }
 
-    pub(super) fn save(&mut self, desk: &Desk) -> Result<()> {
+    fn save(&mut self, desk: &Desk) -> Result<()> {
         let (Some((draft, writer)), Some(receiver)) = (self.draft.take(), &self.receiver) else {
             return Ok(());
         };
         let [heard, frames] = receiver.progress;
-        let summary = format!("{:.1} s, live{}", writer.seconds(), losses(receiver.progress));
+        let extent = match (receiver.joined_late, receiver.ended) {
+            (true, _) => ", joined late",
+            (_, false) => ", cut off",
+            _ => "",
+        };
+        let summary =
+            format!("{:.1} s, live{extent}{}", writer.seconds(), losses(receiver.progress));
         writer.finish().with_context(|| desk.inbox.cannot_write())?;
         let path = desk.inbox.keep(draft, &inbox_name("speech", receiver.id, "wav"), "")?;
-        let complete = receiver.ended && heard == frames;
+        let complete = extent.is_empty() && heard == frames;
         desk.context.report(Event::Item(ItemReport::new(
             ItemKind::Speech,
             path,

@@ -1,9 +1,9 @@
 //! The pictures and the stored speech under way, in whatever codec.
 
-use super::{Desk, Finished, MAX_OPEN, preview::Preview, saving::Saved};
+use super::{Desk, Finished, MAX_OPEN, note_if_sent_again, preview::Preview, saving::Saved};
 use crate::graph::event::ItemKind;
 use crate::media::vq::codebook::{Codebook, Purpose};
-use crate::media::{Content, Heard, Incoming, layered, opus, vq};
+use crate::media::{Content, Heard, Incoming, Medium, layered, opus, vq};
 use crate::modem::header::Tag;
 use anyhow::Result;
 use std::sync::Arc;
@@ -28,6 +28,8 @@ struct Open {
     saved: Saved,
     /// While there is more than was saved: when its transmission will be taken to have ended.
     save_at: Option<f64>,
+    /// The share that had arrived when it was last passed on to the listeners.
+    played: Option<f64>,
 }
 
 impl Media {
@@ -66,12 +68,20 @@ impl Media {
             }
             None => {
                 let Some(item) = self.begin(content, packet) else { return Ok(()) };
-                Open { content, stream: tag.stream, item, saved: Saved::default(), save_at: None }
+                Open {
+                    content,
+                    stream: tag.stream,
+                    item,
+                    saved: Saved::default(),
+                    save_at: None,
+                    played: None,
+                }
             }
         };
         let accepted = open.item.accept(tag.sequence as usize, packet);
         let id = open.item.id();
         if id.is_some_and(|id| self.finished.has(&(content, id))) {
+            note_if_sent_again(tag, open.kind());
             return Ok(());
         }
         open.save_at = Some(save_at);
@@ -87,7 +97,7 @@ impl Media {
             self.finished.add((content, id));
             self.finished_streams.add((content, tag.stream));
             return match accepted {
-                Ok(()) => open.save(desk),
+                Ok(()) => open.conclude(desk),
                 Err(reason) => {
                     tracing::warn!(
                         "cannot decode the {} that is arriving: {reason}",
@@ -101,16 +111,24 @@ impl Media {
             self.preview.offer(&*open.item, &desk.context);
         }
         if tag.last {
-            open.save(desk)?;
+            open.conclude(desk)?;
         }
         self.open.push(open);
-        if self.open.len() > MAX_OPEN { self.open.remove(0).save(desk) } else { Ok(()) }
+        if self.open.len() > MAX_OPEN { self.open.remove(0).conclude(desk) } else { Ok(()) }
     }
 
     /// Saves the items whose last frames have not come by this time.
     pub(super) fn wait(&mut self, time: f64, desk: &mut Desk) -> Result<()> {
         let overdue = self.open.iter_mut().filter(|open| open.save_at.is_some_and(|at| at <= time));
-        overdue.map(|open| open.save(desk)).fold(Ok(()), Result::and)
+        // With much of it missing, the transmission is likelier to have faded than ended.
+        let save = |open: &mut Open| {
+            if open.share() > 0.75 { open.conclude(desk) } else { open.save(desk) }
+        };
+        overdue.map(save).fold(Ok(()), Result::and)
+    }
+
+    pub(super) fn finish(&mut self, desk: &mut Desk) -> Result<()> {
+        self.open.iter_mut().map(|open| open.conclude(desk)).fold(Ok(()), Result::and)
     }
 }
 
@@ -126,7 +144,22 @@ impl Open {
         }
     }
 
-    fn save(&mut self, desk: &mut Desk) -> Result<()> {
+    /// Saves it, and passes speech on: again, if a later transmission has made it clearly better.
+    fn conclude(&mut self, desk: &mut Desk) -> Result<()> {
+        self.save(desk)?;
+        if self.kind() == ItemKind::Speech
+            && !desk.listeners.0.is_empty()
+            && self.played.is_none_or(|played| self.share() > played + 0.1)
+            && let Ok(Medium::Speech { rate, samples }) = self.item.decode()
+        {
+            self.played = Some(self.share());
+            desk.listeners
+                .hear_all(samples.take_while(|_| !desk.context.stop().is_requested()), rate)?;
+        }
+        Ok(())
+    }
+
+    fn save(&mut self, desk: &Desk) -> Result<()> {
         let kind = self.kind();
         self.save_at.take().map_or(Ok(()), |_| self.saved.update(&*self.item, kind, desk))
     }

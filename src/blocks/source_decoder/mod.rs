@@ -12,9 +12,11 @@ pub(super) use listeners::Ear;
 use super::{
     audio, codebooks, inbox::Inbox, input::Input, items::Found, source_encoder::max_pixels,
 };
-use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters, event::Event};
+use crate::graph::event::{Event, ItemKind};
+use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters};
 use crate::media::{Content, Heard};
 use crate::modem::decoder::{Decoded, Payload};
+use crate::modem::header::Tag;
 use anyhow::Result;
 use listeners::{Listeners, Piped};
 use std::collections::VecDeque;
@@ -65,6 +67,13 @@ impl<K: PartialEq> Finished<K> {
     }
 }
 
+/// For a frame of an item that is finished. Only a new transmission starts its numbers again.
+fn note_if_sent_again(tag: Tag, kind: ItemKind) {
+    if tag.sequence == 0 {
+        tracing::info!("the same {} is arriving again, and is not saved twice", kind.name());
+    }
+}
+
 fn inbox_name(kind: &str, id: u32, extension: &str) -> String {
     format!("{kind}-{id:08x}.{extension}")
 }
@@ -72,7 +81,11 @@ fn inbox_name(kind: &str, id: u32, extension: &str) -> String {
 /// The end of an item's summary, from how much of how much arrived intact.
 fn losses([intact, of]: [usize; 2]) -> String {
     let percent = (100 * (of - intact)).div_ceil(of.max(1));
-    if intact == of { String::new() } else { format!(", {percent} % of it damaged or lost") }
+    if intact == of {
+        String::new()
+    } else {
+        format!(", {percent} % of its frames damaged or lost")
+    }
 }
 
 impl Build for SourceDecoder {
@@ -109,7 +122,7 @@ impl Build for SourceDecoder {
         }
         if folder == Path::new("-") {
             context.report(Event::UsingStandardOutput);
-            listeners.0.push(Box::new(Piped::new(context)));
+            listeners.0.push(Box::new(Piped::new(context.stop())));
             folder = DEFAULT_FOLDER.into();
         }
         let desk =
@@ -129,7 +142,7 @@ impl SourceDecoder {
             Payload::Damaged(llrs) => Heard::Damaged(llrs),
         };
         match (Content::numbered(tag.content), packet) {
-            (Some(Content::File), Heard::Intact(bytes)) => self.files.accept(bytes, desk),
+            (Some(Content::File), Heard::Intact(bytes)) => self.files.accept(tag, bytes, desk),
             (Some(Content::LiveSpeech), Heard::Intact(bytes)) => {
                 self.live.accept(bytes, time, desk)
             }
@@ -170,7 +183,7 @@ impl Block for SourceDecoder {
 
     fn finish(&mut self, _: &mut Output<Nothing>) -> Result<()> {
         let Self { desk, files, media, live, .. } = self;
-        let saved = files.finish(desk).and(live.save(desk)).and(media.wait(f64::INFINITY, desk));
+        let saved = files.finish(desk).and(live.close(desk)).and(media.finish(desk));
         saved.and(desk.listeners.finish())
     }
 }

@@ -28,10 +28,10 @@ impl Saved {
         &mut self,
         item: &dyn Incoming,
         kind: ItemKind,
-        desk: &mut Desk,
+        desk: &Desk,
     ) -> Result<()> {
         let (id, progress) = (item.id().unwrap_or(0), item.progress().unwrap_or([0, 1]));
-        let is_new = self.path.is_none();
+
         let (size, figures) = match item.decode() {
             Ok(Medium::Picture(picture)) => {
                 if desk.context.operator.watching {
@@ -53,14 +53,6 @@ impl Saved {
             comparison: self.comparison.clone(),
             ..report
         }));
-        if kind == ItemKind::Speech
-            && is_new
-            && !desk.listeners.0.is_empty()
-            && let Ok(Medium::Speech { rate, samples }) = item.decode()
-        {
-            desk.listeners
-                .hear_all(samples.take_while(|_| !desk.context.stop().is_requested()), rate)?;
-        }
         Ok(())
     }
 

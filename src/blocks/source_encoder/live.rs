@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 
 /// The talker's clock may be this much faster than the host's.
 const FASTEST: f64 = 1.001;
+/// The share of a needless lag that is left after a frame. Speech that comes in bursts needs some.
+const LAG_KEPT: f64 = 0.98;
 
 /// Appends the speech that has come, waiting for some if it must. False at the end.
 pub(in crate::blocks) type Voice = Box<dyn FnMut(&mut Vec<f32>) -> Result<bool> + Send>;
@@ -65,7 +67,10 @@ impl Live {
         let (count, frame) = (packets.len(), Duration::from_secs_f64(FRAME_SECONDS / FASTEST));
         for (index, bytes) in packets.into_iter().enumerate() {
             let at = self.spoken_at.map_or_else(Instant::now, |before| before + frame);
-            let at = *self.spoken_at.insert(at.max(fresh_at.unwrap_or(at)));
+            // After a hold-up, fresh speech shows how far behind that has left the reckoning.
+            let at = fresh_at
+                .map_or(at, |now| now + at.saturating_duration_since(now).mul_f64(LAG_KEPT));
+            self.spoken_at = Some(at);
             self.frames += 1;
             let tag = Tag {
                 content: Content::LiveSpeech as u8,

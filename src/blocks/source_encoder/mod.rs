@@ -37,8 +37,10 @@ impl Build for SourceEncoder {
             return live(super::audio::microphone()?, "the microphone".into());
         }
         context.claim(&path, false)?;
-        let input = match Pipe::open(&path, context.stop())? {
-            Some(pipe) if may_be_live && pipe.is_plain_sound(request.kind.is_some()) => {
+        let is_speech = request.kind == Some(ItemKind::Speech);
+        let pipe = Pipe::open(&path, context.stop())?;
+        let input = match pipe.map(|pipe| if is_speech { pipe.into_speech() } else { pipe }) {
+            Some(pipe) if may_be_live && pipe.is_wav() => {
                 let label = pipe.label.clone();
                 return live(pipe.voice(context.stop())?, label);
             }

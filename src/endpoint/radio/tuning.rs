@@ -90,7 +90,7 @@ impl Radio {
         let centre = (request.frequency - offset) / crystal;
         let frequencies = spans(device.frequency_range(direction, first).unwrap_or_default());
         self.require(&frequencies, request.frequency, "a frequency of")?;
-        self.require(&frequencies, centre, "--freq less --offset at")?;
+        self.require(&frequencies, centre, "its centre, --offset below --freq, at")?;
         for &channel in &request.channels {
             device
                 .set_sample_rate(direction, channel, asked_rate)

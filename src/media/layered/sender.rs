@@ -13,8 +13,9 @@ use raptorq::SourceBlockEncoder;
 pub(crate) const LEAST_BYTES: usize = 48;
 /// The base's error over the whole picture's. A fifth of the detail lost then costs about 2 dB.
 const MOST_GAP: f64 = 3.7;
-/// The squared error wanted with half of the detail lost: a PSNR of 24.5 dB.
-const HALF_LOST_ERROR: f64 = 230.0;
+/// The squared error wanted with half of the detail lost, and the most that is still worth a larger
+/// base. Forecasts are about a fifth too low, so the first is a PSNR of a little over 24 dB.
+const HALF_LOST_ERRORS: [f64; 2] = [205.0, 220.0];
 const MAX_TRIES: usize = 4;
 
 pub(crate) struct Sender {
@@ -47,10 +48,10 @@ impl Plan {
             [plan.base_bytes(), plan.source_bytes()].map(|bytes| forecast.error(bytes))
         };
         let close = |plan: &Self| errors(plan)[0] <= MOST_GAP * errors(plan)[1].max(1.0);
-        let clear = |plan: &Self| errors(plan).iter().sum::<f64>() / 2.0 <= HALF_LOST_ERROR;
-        let mut close = plans.filter(close).peekable();
-        let first = close.peek().copied().unwrap_or(with(176));
-        close.find(clear).unwrap_or(first)
+        let close: Vec<Self> = plans.filter(close).collect();
+        let clear =
+            |most: f64| close.iter().find(|plan| errors(plan).iter().sum::<f64>() / 2.0 <= most);
+        HALF_LOST_ERRORS.into_iter().find_map(clear).or(close.first()).copied().unwrap_or(with(176))
     }
 }
 

@@ -8,7 +8,7 @@ use anyhow::Result;
 /// A frame is taken as lost once it is this late.
 const PATIENCE_SECONDS: f64 = 0.06;
 /// A talker who is unheard for this long has stopped.
-const ABSENCE_SECONDS: f64 = 5.0;
+const ABSENCE_SECONDS: f64 = 30.0;
 
 pub(crate) struct LiveSender {
     encoder: Encoder,
@@ -53,25 +53,28 @@ pub(crate) struct LiveReceiver {
     latest: (u64, f64),
     /// The frame that is to be put out next.
     next: u64,
-    /// Frames heard, and frames put out.
+    /// Frames heard, and frames spoken up to the last of those.
     pub(crate) progress: [usize; 2],
+    pub(crate) joined_late: bool,
     /// Its last frame was heard.
     pub(crate) ended: bool,
 }
 
 impl LiveReceiver {
     /// An empty receiver for the speech that this packet is of. What was spoken before the
-    /// listening began is not lost, and nor is more than a moment that no packet vouches for.
+    /// listening began is not lost, and nor is the start of a talk that has long been going on.
     pub(crate) fn new(packet: &[u8], time: f64) -> Option<Self> {
         let (head, _) = Head::parse(packet)?;
         let number = u64::from(head.first_frame);
-        let missed = if number <= 25 { number.min((time / FRAME_SECONDS + 0.5) as u64) } else { 0 };
+        let is_recent = number as f64 * FRAME_SECONDS < ABSENCE_SECONDS;
+        let missed = if is_recent { number.min((time / FRAME_SECONDS + 0.5) as u64) } else { 0 };
         Some(Self {
             id: head.id,
             decoder: Decoder::new(),
             latest: (number, time),
             next: number - missed,
-            progress: [0; 2],
+            progress: [0, missed as usize + 1],
+            joined_late: missed < number,
             ended: false,
         })
     }
@@ -79,8 +82,9 @@ impl LiveReceiver {
     /// Whether a packet goes on from those before, as far as the time that has passed allows.
     pub(crate) fn takes(&self, packet: &[u8], time: f64) -> bool {
         let (latest, then) = self.latest;
-        let reach =
-            latest..=latest + (8.0 * ABSENCE_SECONDS.min(time - then + 0.1) / FRAME_SECONDS) as u64;
+        let reach = latest
+            ..=latest
+                + ((8.0 * (time - then + 0.1)).min(2.0 * ABSENCE_SECONDS) / FRAME_SECONDS) as u64;
         Head::parse(packet)
             .is_some_and(|(head, _)| head.id == self.id && reach.contains(&head.first_frame.into()))
     }
@@ -94,9 +98,13 @@ impl LiveReceiver {
             }
             self.conceal_until(number, speech);
             // If more than that was concealed, the talker's end stalled, and the pause stands.
+            self.progress = [
+                self.progress[0] + 1,
+                self.progress[1] + number.saturating_sub(self.latest.0) as usize,
+            ];
             (self.next, self.latest) = (number, (number, time));
             self.put_out(Some(frame), speech);
-            self.progress[0] += 1;
+
             if head.samples != 0 {
                 let decoded = (self.next as u32).wrapping_mul(FRAME_SAMPLES as u32);
                 let padding =
@@ -128,6 +136,5 @@ impl LiveReceiver {
         speech
             .extend(&self.decoder.decode(frame)[if self.next == 0 { DELAY_SAMPLES } else { 0 }..]);
         self.next += 1;
-        self.progress[1] += 1;
     }
 }

@@ -1,7 +1,7 @@
 //! Sound as it comes in, mixed down and converted to one rate.
 
 use crate::dsp::{C32, resampler::Resampler};
-use crate::formats::pcm::{Encoding, Number};
+use crate::formats::pcm::Encoding;
 use crate::formats::wav::Header;
 use anyhow::{Result, ensure};
 use std::io::{Read, Take};
@@ -53,6 +53,13 @@ impl Mixer {
     }
 }
 
+/// A chunk has a name in letters and, after the samples, a modest length. Tags have neither.
+fn starts_a_chunk(bytes: &[u8]) -> bool {
+    let is_named =
+        bytes[..4].iter().all(|&byte| byte.is_ascii_alphanumeric() || b" _".contains(&byte));
+    (is_named && bytes[7] == 0) || bytes.starts_with(b"ID3") || bytes.starts_with(b"TAG")
+}
+
 /// Uncompressed sound, which may still be being recorded.
 pub(crate) struct Stream<R> {
     source: Take<R>,
@@ -60,6 +67,8 @@ pub(crate) struct Stream<R> {
     channels: usize,
     rate: u32,
     mixer: Mixer,
+    /// More samples may follow those that the header declares.
+    may_go_on: bool,
     /// Starts with the part of a sample that the last read left over.
     bytes: Vec<u8>,
     values: Vec<f32>,
@@ -68,36 +77,36 @@ pub(crate) struct Stream<R> {
 impl<R: Read> Stream<R> {
     /// `source` is at the first sample.
     pub(super) fn described(source: Take<R>, header: &Header, rate: usize) -> Self {
-        Self {
-            encoding: header.encoding,
-            channels: header.channels,
-            rate: header.rate,
-            ..Self::bare(source, rate)
-        }
-    }
-
-    /// Mono, 16-bit and little-endian, at the rate that is wanted.
-    pub(crate) fn bare(source: Take<R>, rate: usize) -> Self {
-        let (encoding, mixer) = (Encoding::little(Number::I16), Mixer::to(rate));
+        let (&Header { encoding, channels, .. }, mixer) = (header, Mixer::to(rate));
         Self {
             source,
             encoding,
-            channels: 1,
-            rate: rate as u32,
+            channels,
+            rate: header.rate,
             mixer,
+            may_go_on: false,
             bytes: Vec::new(),
             values: Vec::new(),
         }
     }
 
+    /// A writer that cannot seek may have declared only its first samples, or none.
     pub(crate) fn wav(mut source: R, rate: usize) -> Result<Self> {
         let header = Header::read(&mut source)?;
-        let length = header.data_bytes.filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
-        Ok(Self::described(source.take(length), &header, rate))
+        let source = source.take(header.data_bytes.unwrap_or(u64::MAX));
+        Ok(Self { may_go_on: true, ..Self::described(source, &header, rate) })
     }
 
     /// Appends what one read gives, without waiting for more. False at the end.
     pub(crate) fn read(&mut self, speech: &mut Vec<f32>) -> Result<bool> {
+        if self.source.limit() == 0 && std::mem::take(&mut self.may_go_on) {
+            let mut next = Vec::new();
+            self.source.get_mut().take(9).read_to_end(&mut next)?;
+            if next.len() == 9 && !starts_a_chunk(&next) && !starts_a_chunk(&next[1..]) {
+                self.bytes.extend(next);
+                self.source.set_limit(u64::MAX);
+            }
+        }
         let held = self.bytes.len();
         self.bytes.resize(held + (1 << 14), 0);
         let got = self.source.read(&mut self.bytes[held..])?;

@@ -4,7 +4,7 @@ use super::table::{Table, UNUSED};
 use anyhow::{Context, Result, bail, ensure};
 use std::sync::{Arc, LazyLock};
 
-const MAGIC: &[u8; 8] = b"MAROLACB";
+pub(crate) const MAGIC: &[u8; 8] = b"MAROLACB";
 const VERSION: u8 = 1;
 const MAX_SIZE: usize = 1 << 12;
 const MAX_DIMENSION: usize = 255;

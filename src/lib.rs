@@ -10,6 +10,7 @@ mod endpoint;
 mod fec;
 mod formats;
 mod graph;
+mod lab;
 mod media;
 mod modem;
 mod monitor;

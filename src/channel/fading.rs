@@ -25,7 +25,7 @@ pub(crate) enum Fading {
 
 impl Fading {
     /// The share of the power that does not fade.
-    pub(super) fn steady_share(self) -> f64 {
+    pub(crate) fn steady_share(self) -> f64 {
         match self {
             Self::None => 1.0,
             Self::Jakes { k_factor, .. } => k_factor / (k_factor + 1.0),
@@ -168,6 +168,9 @@ impl Steps {
     }
 
     fn apply(&mut self, mut samples: &mut [C32]) {
+        if self.clock.is_some_and(|(spacing, _)| spacing == 1.0) {
+            return samples.iter_mut().for_each(|sample| *sample *= rayleigh(&mut self.random));
+        }
         while !samples.is_empty() {
             let change = match self.clock {
                 Some((spacing, last)) => (last + spacing).ceil() as u64,

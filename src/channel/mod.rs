@@ -2,6 +2,7 @@
 
 mod fading;
 mod power;
+pub(crate) mod symbols;
 #[cfg(test)]
 mod tests;
 
@@ -59,6 +60,12 @@ impl Settings {
             delay_symbols: 0.0,
             seed: 0,
         }
+    }
+
+    /// The paths' amplitudes, scaled to unit total power.
+    fn amplitudes(&self) -> impl Iterator<Item = f64> {
+        let total_power: f64 = self.paths.iter().map(|path| path.amplitude.powi(2)).sum();
+        self.paths.iter().map(move |path| path.amplitude / total_power.sqrt())
     }
 
     /// The mean power that arrives for each unit sent, for a signal like `example`.
@@ -121,14 +128,13 @@ impl Simulator {
         let random = Random::seed_from_u64(seeds.random());
         let step = 1.0 + settings.clock_ppm * 1e-6;
         let delay_samples = settings.delay_symbols * per_symbol;
-        let total_power: f64 = settings.paths.iter().map(|path| path.amplitude.powi(2)).sum();
-        let ray = |path: &Path| {
+        let ray = |(path, amplitude): (&Path, f64)| {
             let delay = delay_samples.fract() + path.delay_symbols * per_symbol;
             let turn = phasor(settings.offset_per_symbol * path.delay_symbols);
             Ray {
                 delay: (delay != 0.0 || step != 1.0)
                     .then(|| Resampler::converter(step, -delay, INTERPOLATOR_HALF_SPAN)),
-                weight: narrow(turn * path.amplitude / total_power.sqrt()),
+                weight: narrow(turn * amplitude),
                 gains: Gains::new(
                     settings.fading,
                     per_symbol,
@@ -140,7 +146,7 @@ impl Simulator {
         let noise_reference = received_power * per_symbol;
         let longest = settings.paths.iter().map(|path| path.delay_symbols).fold(0.0, f64::max);
         Self {
-            rays: settings.paths.iter().map(ray).collect(),
+            rays: settings.paths.iter().zip(settings.amplitudes()).map(ray).collect(),
             oscillator: (settings.cfo_per_symbol != 0.0 || settings.phase_turns != 0.0).then(
                 || Oscillator::new(settings.cfo_per_symbol / per_symbol, settings.phase_turns),
             ),
@@ -224,11 +230,12 @@ fn gaussian(random: &mut Random) -> C32 {
     C32::new(random.sample(StandardNormal), random.sample(StandardNormal))
 }
 
-/// Passes a whole signal through a channel, `chunk` samples at a time.
-#[cfg(test)]
-pub(crate) fn pass(settings: &Settings, input: &[C32], chunk: usize) -> Vec<C32> {
+/// Passes a whole signal through a channel, `chunk` samples at a time. `frames` are the samples at
+/// which block fading changes.
+pub(crate) fn pass(settings: &Settings, input: &[C32], frames: &[u64], chunk: usize) -> Vec<C32> {
     let power = on_air_power(input, settings.samples_per_symbol) * settings.power_gain(input);
     let (mut simulator, mut output) = (Simulator::new(settings, power), Vec::new());
+    frames.iter().for_each(|&start| simulator.mark_frame(simulator.output_index(start)));
     simulator.process(&vec![C32::ZERO; simulator.lead_samples() as usize], false, &mut output);
     input.chunks(chunk).for_each(|part| simulator.process(part, false, &mut output));
     simulator.process(&[], true, &mut output);

@@ -2,6 +2,10 @@ use super::*;
 use crate::dsp::{C64, testing, widen};
 use std::f64::consts::TAU;
 
+fn pass(settings: &Settings, input: &[C32], chunk: usize) -> Vec<C32> {
+    super::pass(settings, input, &[], chunk)
+}
+
 fn gains(fading: Fading, len: usize) -> Vec<C32> {
     pass(&Settings { fading, seed: 3, ..Settings::clear(2.0) }, &vec![C32::ONE; len], 10_000)
 }

@@ -12,9 +12,11 @@ mod log;
 mod loopback;
 mod modes;
 mod record;
+mod reproduce;
 mod run;
 mod runner;
 mod rx;
+mod sim;
 mod train;
 mod tx;
 
@@ -49,6 +51,8 @@ enum Command {
     Record(record::Args),
     #[command(subcommand)]
     Ber(ber::Command),
+    Sim(Box<sim::Args>),
+    Reproduce(reproduce::Args),
     Info(info::Args),
     Devices(devices::Args),
     Run(run::Args),
@@ -85,6 +89,8 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Channel(args) => channel::run(args, runner),
         Command::Record(args) => record::run(args, runner),
         Command::Ber(command) => ber::run(command, runner),
+        Command::Sim(args) => sim::run(*args, runner),
+        Command::Reproduce(args) => reproduce::run(args, runner),
         Command::Info(args) => info::run(args, runner),
         Command::Devices(args) => devices::run(args, runner),
         Command::Run(args) => run::run(args, runner),

@@ -4,6 +4,7 @@ pub(crate) mod bits;
 pub(crate) mod fft;
 pub(crate) mod oscillator;
 pub(crate) mod pulse;
+pub(crate) mod quadrature;
 pub(crate) mod resampler;
 pub(crate) mod simd;
 pub(crate) mod spectrum;

@@ -74,6 +74,11 @@ pub(crate) struct Parameters<'a> {
 }
 
 impl<'a> Parameters<'a> {
+    /// For a command that takes a block's settings without running the block.
+    pub(crate) fn from_flags(declared: &'static [Parameter], given: &'a [(String, Value)]) -> Self {
+        Self { declared, given, beneath: &[], origin: "the command line" }
+    }
+
     pub(crate) fn over(&self, beneath: &'a [(String, Value)]) -> Self {
         Self { beneath, ..*self }
     }

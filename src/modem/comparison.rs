@@ -1,8 +1,8 @@
 //! Compares a received frame with the payload that it is known to carry.
 
-use super::decoder::{Decoded, Payload};
+use super::decoder::Decoded;
 use super::frame::Encoder;
-use crate::dsp::{C32, bits};
+use crate::dsp::C32;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Comparison {
@@ -24,13 +24,6 @@ pub(crate) struct Comparator {
 
 impl Comparator {
     pub(crate) fn compare(&mut self, frame: &Decoded, sent: &[u8]) -> Comparison {
-        let differences = |heard: &[u8]| {
-            heard.iter().zip(sent).map(|(a, b)| u64::from((a ^ b).count_ones())).sum()
-        };
-        let bit_errors = match &frame.payload {
-            Payload::Intact(bytes) => differences(bytes),
-            Payload::Damaged(llrs) => differences(&bits::decide(llrs)),
-        };
         self.labels.clear();
         self.encoder.encode(&frame.header, sent, &mut self.labels);
         let points = frame.header.mode.scheme.points();
@@ -57,7 +50,7 @@ impl Comparator {
         let raw_bits = self.labels.len() as u64 * u64::from(points.len().ilog2());
         Comparison {
             bits: 8 * sent.len() as u64,
-            bit_errors,
+            bit_errors: frame.payload.bit_errors(sent),
             raw_bits,
             raw_errors,
             error_energy,

@@ -4,7 +4,7 @@ use super::estimator::{Estimated, Estimator};
 use super::frame;
 use super::header::Header;
 use super::synchroniser::Synchronisation;
-use crate::scheme::{CodecCache, Evidence, Moments};
+use crate::scheme::{CodecCache, Evidence, Moments, Receiver};
 
 const MAX_ROUNDS: usize = 8;
 /// Another round is tried only if the last left no more than this share of the doubt.
@@ -15,6 +15,19 @@ pub(crate) enum Payload {
     Intact(Vec<u8>),
     /// The checksum failed: a log-likelihood ratio for each bit.
     Damaged(Vec<f32>),
+}
+
+impl Payload {
+    /// How many of its bits, decided one by one, are not those that were sent.
+    pub(crate) fn bit_errors(&self, sent: &[u8]) -> u64 {
+        let differences = |heard: &[u8]| {
+            heard.iter().zip(sent).map(|(a, b)| u64::from((a ^ b).count_ones())).sum()
+        };
+        match self {
+            Self::Intact(bytes) => differences(bytes),
+            Self::Damaged(llrs) => differences(&crate::dsp::bits::decide(llrs)),
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -38,6 +51,10 @@ pub(crate) struct IterativeDecoder {
 }
 
 impl IterativeDecoder {
+    pub(crate) fn new(receiver: Receiver) -> Self {
+        Self { codecs: CodecCache::new(receiver), ..Self::default() }
+    }
+
     /// In a `hurry`, a frame gets one round only.
     pub(crate) fn decode(&mut self, mut frame: Estimated, hurry: bool) -> Decoded {
         let header = frame.burst.header;

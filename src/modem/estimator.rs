@@ -11,11 +11,11 @@ use super::{MARGIN, echo_delays};
 use crate::dsp::{C32, simd::vectorised, vector};
 use crate::scheme::{Evidence, Moments};
 
-const UNKNOWN: Moments = Moments { mean: C32::ZERO, variance: 1.0 };
+pub(super) const UNKNOWN: Moments = Moments { mean: C32::ZERO, variance: 1.0 };
 /// The least noise assumed, against a frame's unit power. The filters' own error is about this.
 const LEAST_NOISE: f32 = 2e-5;
 /// The equaliser needs more than that to stay accurate in single precision.
-const LEAST_EQUALISED_NOISE: f32 = 3e-4;
+pub(super) const LEAST_EQUALISED_NOISE: f32 = 3e-4;
 
 /// Symbol `k` is heard at `k + delay`, times `gains[k]`.
 #[derive(Clone)]

@@ -10,7 +10,7 @@ const AIR_VERSION: u64 = 1;
 pub(crate) const MAX_PAYLOAD_BYTES: usize = 4096;
 /// Sequence numbers are below this.
 pub(crate) const SEQUENCES: u32 = 1 << 20;
-pub(super) const PAYLOAD_CRC_BYTES: usize = 4;
+pub(crate) const PAYLOAD_CRC_BYTES: usize = 4;
 const CODED_BYTES: usize = 10;
 const CRC16: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740);
 

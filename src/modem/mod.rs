@@ -17,6 +17,7 @@ pub(crate) mod layout;
 mod matched_filter;
 pub(crate) mod shaper;
 pub(crate) mod survey;
+pub(crate) mod symbol_level;
 pub(crate) mod synchroniser;
 #[cfg(test)]
 mod tests;
@@ -26,7 +27,7 @@ mod wiener;
 pub(crate) const ROLL_OFF: f64 = 0.25;
 
 /// Echoes are equalised up to this many symbols before or after the strongest path.
-const ECHO_REACH: usize = 8;
+pub(crate) const ECHO_REACH: usize = 8;
 
 /// The symbols that the synchroniser keeps on each side of a frame's body.
 const MARGIN: usize = 2 * ECHO_REACH;

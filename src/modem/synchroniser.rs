@@ -35,7 +35,7 @@ pub(crate) struct Burst {
 }
 
 /// Where a frame was found, and with what offsets.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Synchronisation {
     /// In symbols from the start of the stream.
     pub(crate) start: f64,
@@ -277,11 +277,17 @@ impl Synchroniser {
         self.filter.timing_line(&guess.clock, &body, &mut self.line);
         let clock = guess.clock.corrected(&self.line);
         self.filter.sample(&clock, &kept, &mut self.symbols);
-        self.level = vector::energy(&self.symbols) / kept.len() as f32;
-        let scale = 1.0 / self.level.max(f32::MIN_POSITIVE).sqrt();
-        self.symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+        self.level = normalise(&mut self.symbols);
         Ok(clock)
     }
+}
+
+/// Scales symbols to unit power, and returns the power that they had.
+pub(super) fn normalise(symbols: &mut [C32]) -> f32 {
+    let level = vector::energy(symbols) / symbols.len() as f32;
+    let scale = 1.0 / level.max(f32::MIN_POSITIVE).sqrt();
+    symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+    level
 }
 
 /// The recent samples of a stream, addressed by their place in it.

@@ -61,7 +61,7 @@ fn paths(list: &[(f64, f64)]) -> Vec<Path> {
 }
 
 fn pass(samples: &[C32], settings: &Settings) -> Vec<C32> {
-    channel::pass(settings, samples, 30_000)
+    channel::pass(settings, samples, &[], 30_000)
 }
 
 fn receive_in_chunks(samples: &[C32], samples_per_symbol: f64, chunk: usize) -> Vec<Decoded> {

@@ -1,6 +1,6 @@
 //! Bit-interleaved coded modulation: NR LDPC codewords on Gray QAM.
 
-use super::{Codec, Evidence, Moments, Scheme, constellation::Constellation};
+use super::{Codec, Evidence, Moments, Receiver, Scheme, constellation::Constellation};
 use crate::dsp::C32;
 use crate::fec::ldpc::{BaseGraph, Code, Decoder};
 
@@ -45,11 +45,12 @@ impl Scheme for LdpcQam {
         segments.count * segments.symbols_each
     }
 
-    fn codec(&self, message_bits: usize) -> Box<dyn Codec> {
+    fn codec(&self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec> {
         let Segments { graph, count, bits_each, symbols_each } = self.segments(message_bits);
         Box::new(LdpcQamCodec {
             constellation: self.0,
             message_bits,
+            iterations: receiver.iterations.unwrap_or(MAX_ITERATIONS),
             code: Code::new(graph, bits_each, symbols_each * self.0.bits()),
             decoders: (0..count).map(|_| Decoder::default()).collect(),
             places: golden_order(count * symbols_each),
@@ -74,6 +75,7 @@ fn golden_order(len: usize) -> Vec<u32> {
 struct LdpcQamCodec {
     constellation: Constellation,
     message_bits: usize,
+    iterations: usize,
     code: Code,
     decoders: Vec<Decoder>,
     /// Where each symbol of each codeword in turn goes in the frame.
@@ -118,7 +120,7 @@ impl Codec for LdpcQamCodec {
                 let from = &self.by_symbol[bit..];
                 self.by_codeword.extend(places.iter().map(|&place| from[place as usize * width]));
             }
-            decoder.decode(&self.code, &self.by_codeword, MAX_ITERATIONS);
+            decoder.decode(&self.code, &self.by_codeword, self.iterations);
             decoder.message_llrs(&self.code, llrs);
         }
         llrs.truncate(start + self.message_bits);

@@ -26,7 +26,53 @@ pub(crate) trait Scheme: Sync {
     /// How many symbol periods a message takes.
     fn symbols(&self, message_bits: usize) -> usize;
 
-    fn codec(&self, message_bits: usize) -> Box<dyn Codec>;
+    /// The names of its receivers, the default first, if it has a choice.
+    fn receivers(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    fn codec(&'static self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec>;
+}
+
+/// How the user wants frames decoded. A scheme heeds the parts that apply to it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Receiver {
+    pub(crate) name: Option<&'static str>,
+    /// The most that an iterative decoder may take.
+    pub(crate) iterations: Option<usize>,
+}
+
+impl Receiver {
+    pub(crate) fn named(name: &str) -> anyhow::Result<Self> {
+        let all = modes::MODES.iter().flat_map(|mode| mode.scheme.receivers());
+        let known: std::collections::BTreeSet<&str> = all.copied().collect();
+        let Some(name) = known.iter().find(|known| known.eq_ignore_ascii_case(name)) else {
+            let names = Vec::from_iter(known).join(", ");
+            anyhow::bail!("there is no receiver {name:?}; choose from {names}");
+        };
+        Ok(Self { name: Some(name), iterations: None })
+    }
+
+    /// Refuses a receiver that none of these modes has.
+    pub(crate) fn check(self, modes: &[&Mode]) -> anyhow::Result<()> {
+        let offer = |mode: &&Mode| match mode.scheme.receivers() {
+            [] => format!("{} has no choice", mode.name),
+            names => format!("{} has {}", mode.name, names.join(", ")),
+        };
+        match self.name {
+            Some(name) if modes.iter().all(|mode| self.of(mode.scheme) != self.name) => {
+                let offers: Vec<_> = modes.iter().map(offer).collect();
+                anyhow::bail!("{name} does not apply: {}", offers.join("; "))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The one that a scheme uses: this if it has it, or else its default.
+    pub(crate) fn of(self, scheme: &dyn Scheme) -> Option<&'static str> {
+        let names = scheme.receivers();
+        self.name.filter(|name| names.contains(name)).or(names.first().copied())
+    }
 }
 
 /// The encoder and decoder for one message length, with their scratch space.
@@ -64,12 +110,19 @@ pub(crate) struct Moments {
 
 /// Keeps the codec of the last frame, since the next one nearly always needs the same.
 #[derive(Default)]
-pub(crate) struct CodecCache(Option<((u8, usize), Box<dyn Codec>)>);
+pub(crate) struct CodecCache {
+    receiver: Receiver,
+    held: Option<(&'static Mode, usize, Box<dyn Codec>)>,
+}
 
 impl CodecCache {
-    pub(crate) fn get(&mut self, mode: &Mode, message_bits: usize) -> &mut dyn Codec {
-        let key = (mode.id, message_bits);
-        self.0.take_if(|(held, _)| *held != key);
-        self.0.get_or_insert_with(|| (key, mode.scheme.codec(message_bits))).1.as_mut()
+    pub(crate) fn new(receiver: Receiver) -> Self {
+        Self { receiver, held: None }
+    }
+
+    pub(crate) fn get(&mut self, mode: &'static Mode, message_bits: usize) -> &mut dyn Codec {
+        self.held.take_if(|held| (held.0, held.1) != (mode, message_bits));
+        let make = || (mode, message_bits, mode.scheme.codec(message_bits, self.receiver));
+        self.held.get_or_insert_with(make).2.as_mut()
     }
 }

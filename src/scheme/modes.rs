@@ -9,11 +9,20 @@ pub(crate) struct Mode {
     pub(crate) name: &'static str,
     /// The payload of a full frame: whole codewords, and long enough to outlast a fade.
     pub(crate) frame_bytes: usize,
+    /// The message of a frame in a symbol-level simulation.
+    pub(crate) message_bits: usize,
     pub(crate) scheme: &'static dyn Scheme,
+    /// For a mode that was read from a file.
+    pub(crate) file: Option<ModeFile>,
+}
+
+pub(crate) struct ModeFile {
+    pub(crate) path: std::path::PathBuf,
+    pub(crate) checksum: u32,
 }
 
 const fn row(id: u8, name: &'static str, frame_bytes: usize, scheme: &'static dyn Scheme) -> Mode {
-    Mode { id, name, frame_bytes, scheme }
+    Mode { id, name, frame_bytes, message_bits: 8 * (frame_bytes + 4), scheme, file: None }
 }
 
 pub(crate) static MODES: [Mode; 12] = [
@@ -48,7 +57,7 @@ impl Mode {
 
 impl PartialEq for Mode {
     fn eq(&self, other: &Self) -> bool {
-        self.id == other.id
+        std::ptr::eq(self, other)
     }
 }
 
@@ -68,7 +77,7 @@ mod tests {
     /// posterior means.
     fn trial(mode: &Mode, message_bits: usize, esn0_db: f64, random: &mut Random) -> (usize, f32) {
         let (message, snr) = (random.bits(message_bits), from_db(esn0_db) as f32);
-        let mut codec = mode.scheme.codec(message_bits);
+        let mut codec = mode.scheme.codec(message_bits, Default::default());
         let (mut labels, mut llrs, mut moments) = (Vec::new(), Vec::new(), Vec::new());
         codec.encode(&message, &mut labels);
         assert_eq!(labels.len(), mode.scheme.symbols(message_bits));

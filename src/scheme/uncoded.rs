@@ -1,6 +1,6 @@
 //! Plain modulation with no code.
 
-use super::{Codec, Evidence, Moments, Scheme, constellation::Constellation};
+use super::{Codec, Evidence, Moments, Receiver, Scheme, constellation::Constellation};
 use crate::dsp::{C32, bits::read_field};
 
 pub(super) struct Uncoded(pub(super) Constellation);
@@ -18,7 +18,7 @@ impl Scheme for Uncoded {
         message_bits.div_ceil(self.0.bits())
     }
 
-    fn codec(&self, message_bits: usize) -> Box<dyn Codec> {
+    fn codec(&self, message_bits: usize, _: Receiver) -> Box<dyn Codec> {
         Box::new(UncodedCodec { constellation: self.0, message_bits, llrs: Vec::new() })
     }
 }

@@ -4,7 +4,7 @@ use crate::channel::{Fading, Path, Settings};
 use crate::dsp::{bits::SplitMix, from_db, to_db};
 use crate::endpoint::Signal;
 use crate::formats::text::quantity;
-use crate::graph::{Parameter, Parameters};
+use crate::graph::{Parameter, Parameters, Value};
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use anyhow::{Context, Result, ensure};
 
@@ -155,27 +155,38 @@ impl Plan {
     }
 
     pub(super) fn settings(&self, signal: &Signal) -> Result<Settings> {
+        self.at(signal.symbol_rate, signal.samples_per_symbol(), signal.offset_hz)
+    }
+
+    fn at(&self, symbol_rate: f64, samples_per_symbol: f64, offset_hz: f64) -> Result<Settings> {
         let mut settings = Settings {
-            samples_per_symbol: signal.samples_per_symbol(),
-            offset_per_symbol: signal.offset_hz / signal.symbol_rate,
-            cfo_per_symbol: self.cfo_hz / signal.symbol_rate,
+            samples_per_symbol,
+            offset_per_symbol: offset_hz / symbol_rate,
+            cfo_per_symbol: self.cfo_hz / symbol_rate,
             ..self.settings.clone()
         };
         if let (Fading::Jakes { doppler_per_symbol, .. }, Some(hertz)) =
             (&mut settings.fading, self.doppler_hz)
         {
-            *doppler_per_symbol = hertz / signal.symbol_rate;
+            *doppler_per_symbol = hertz / symbol_rate;
             ensure!(
                 *doppler_per_symbol <= MAX_DOPPLER,
                 "a Doppler shift of {hertz} Hz is more than {MAX_DOPPLER} of the symbol rate"
             );
         }
         ensure!(
-            self.cfo_hz.abs() <= signal.sample_rate / 2.0,
+            self.cfo_hz.abs() <= symbol_rate * samples_per_symbol / 2.0,
             "a carrier offset of {} Hz is more than half the sample rate",
             self.cfo_hz
         );
         Ok(settings)
+    }
+}
+
+impl Settings {
+    /// The simulator that these flags describe, at two samples a symbol.
+    pub(crate) fn from_flags(flags: &[(String, Value)], symbol_rate: f64) -> Result<Self> {
+        Plan::read(&Parameters::from_flags(PARAMETERS, flags))?.at(symbol_rate, 2.0, 0.0)
     }
 }
 

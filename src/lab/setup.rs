@@ -1,0 +1,161 @@
+//! What is simulated: a mode, a receiver, a channel, and how much of the modem.
+
+use super::{Trial, framed::FramedLink, link::SymbolLink};
+use crate::channel::{self, Fading};
+use crate::dsp::to_db;
+use crate::modem::ECHO_REACH;
+use crate::modem::header::{Header, MAX_PAYLOAD_BYTES, PAYLOAD_CRC_BYTES, Tag};
+use crate::scheme::{Mode, Receiver};
+use anyhow::{Context, Result, ensure};
+
+/// The shortest message that every scheme takes: a byte and its checksum.
+const LEAST_MESSAGE_BITS: usize = 8 * (1 + PAYLOAD_CRC_BYTES);
+
+/// How much is simulated, and so what the receiver is told.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Level {
+    /// Data symbols, with the gains and the noise known.
+    Perfect,
+    /// The same, but of each gain only the phase is known.
+    Phase,
+    /// The symbols of whole frames; the channel is estimated from their pilots.
+    Estimated,
+    /// Samples, through the whole modem.
+    Waveform,
+}
+
+/// What all the curves of a campaign share.
+#[derive(Clone)]
+pub(crate) struct Conditions {
+    pub(crate) level: Level,
+    /// Its noise and seed are set for each batch.
+    pub(crate) channel: channel::Settings,
+    pub(crate) rx_antennas: usize,
+    /// The most data symbols in a frame, if not the mode's usual number.
+    pub(crate) frame_symbols: Option<usize>,
+}
+
+impl Conditions {
+    /// One path to one antenna.
+    pub(crate) fn flat(level: Level, fading: Fading) -> Self {
+        let channel = channel::Settings { fading, ..channel::Settings::clear(2.0) };
+        Self { level, channel, rx_antennas: 1, frame_symbols: None }
+    }
+
+    pub(super) fn has_echoes(&self) -> bool {
+        self.channel.paths.len() > 1 || self.channel.paths[0].delay_symbols != 0.0
+    }
+
+    pub(super) fn is_framed(&self) -> bool {
+        matches!(self.level, Level::Estimated | Level::Waveform)
+    }
+
+    fn check(&self) -> Result<()> {
+        let Self { level, channel, rx_antennas, .. } = self;
+        ensure!(
+            *rx_antennas == 1 || !(self.is_framed() || self.has_echoes()),
+            "several receive antennas are simulated only on one path, with --csi perfect or phase"
+        );
+        if *level == Level::Waveform {
+            return Ok(());
+        }
+        let delays = || channel.paths.iter().map(|path| path.delay_symbols);
+        ensure!(
+            channel.cfo_per_symbol == 0.0 && channel.clock_ppm == 0.0,
+            "carrier and clock offsets need --waveform"
+        );
+        ensure!(
+            delays().all(|delay| delay.fract() == 0.0),
+            "a delay of part of a symbol needs --waveform"
+        );
+        ensure!(
+            delays().all(|delay| delays().filter(|&other| other == delay).count() == 1),
+            "two paths have the same delay; add them into one"
+        );
+        ensure!(
+            *level != Level::Phase || !self.has_echoes(),
+            "--csi phase is for one path; with echoes, choose perfect or estimated"
+        );
+        ensure!(
+            *level != Level::Estimated || delays().all(|delay| delay <= ECHO_REACH as f64),
+            "the estimator follows delays of up to {ECHO_REACH} symbols"
+        );
+        Ok(())
+    }
+}
+
+/// One curve's worth of settings, known to be possible.
+#[derive(Clone)]
+pub(crate) struct Setup {
+    pub(crate) mode: &'static Mode,
+    pub(crate) receiver: Receiver,
+    pub(crate) conditions: Conditions,
+    /// The bits that the mode encodes in each frame.
+    pub(super) message_bits: usize,
+    /// Where whole frames are sent.
+    pub(super) header: Option<Header>,
+}
+
+impl Setup {
+    pub(crate) fn new(
+        mode: &'static Mode,
+        receiver: Receiver,
+        conditions: Conditions,
+    ) -> Result<Self> {
+        conditions.check()?;
+        let framed = conditions.is_framed();
+        let message_bits = match conditions.frame_symbols {
+            Some(symbols) => longest_message(mode, symbols)?,
+            None if framed => 8 * (mode.frame_bytes + PAYLOAD_CRC_BYTES),
+            None => mode.message_bits,
+        };
+        let header = || {
+            let bytes = message_bits / 8 - PAYLOAD_CRC_BYTES;
+            ensure!(
+                bytes <= MAX_PAYLOAD_BYTES,
+                "a frame of {} holds up to {} data symbols",
+                mode.name,
+                mode.scheme.symbols(8 * (MAX_PAYLOAD_BYTES + PAYLOAD_CRC_BYTES))
+            );
+            Header::new(mode, bytes, Tag::default())
+        };
+        let header = framed.then(header).transpose()?;
+        Ok(Self { mode, receiver, conditions, message_bits, header })
+    }
+
+    pub(super) fn trial(&self) -> Box<dyn Trial> {
+        match self.header {
+            Some(header) => Box::new(FramedLink::new(self, header)),
+            None => Box::new(SymbolLink::new(self)),
+        }
+    }
+
+    pub(super) fn channel(&self, esn0_db: f64, seed: u64) -> channel::Settings {
+        channel::Settings { esn0_db: Some(esn0_db), seed, ..self.conditions.channel.clone() }
+    }
+
+    /// Es/N0 less Eb/N0, in dB.
+    pub(super) fn rate_db(&self) -> f64 {
+        to_db(self.mode.scheme.bits_per_symbol())
+    }
+
+    /// The bits counted in a frame, and all the symbols that it takes.
+    pub(super) fn frame_size(&self) -> (usize, usize) {
+        match self.header {
+            Some(header) => (8 * header.payload_bytes, header.layout.frame_symbols()),
+            None => (self.message_bits, self.mode.scheme.symbols(self.message_bits)),
+        }
+    }
+}
+
+/// The most message bits that fit in so many symbols.
+fn longest_message(mode: &Mode, symbols: usize) -> Result<usize> {
+    let most = (symbols as f64 * mode.scheme.bits_per_symbol()).ceil() as usize;
+    (LEAST_MESSAGE_BITS..=most)
+        .rev()
+        .find(|&bits| mode.scheme.symbols(bits) <= symbols)
+        .with_context(|| {
+            let least = mode.scheme.symbols(LEAST_MESSAGE_BITS);
+            format!("a frame of {} needs at least {least} symbols, not {symbols}", mode.name)
+        })
+}

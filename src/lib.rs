@@ -5,6 +5,7 @@
 mod blocks;
 mod channel;
 mod cli;
+mod design;
 mod dsp;
 mod endpoint;
 mod fec;

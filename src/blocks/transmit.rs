@@ -34,7 +34,7 @@ pub(super) struct ChannelEncoder {
 
 impl Build for ChannelEncoder {
     const PARAMETERS: &'static [Parameter] = &[
-        Parameter::new("mode", "One of `marola modes`").or(DEFAULT_MODE),
+        Parameter::new("mode", "One of `marola modes`, or a design file").or(DEFAULT_MODE),
         Parameter::new(
             "callsign",
             "Sent as plain text at the start, at the end, and now and then between",
@@ -43,7 +43,7 @@ impl Build for ChannelEncoder {
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
         Ok(Self {
-            mode: parameters.get("mode", Mode::named)?,
+            mode: read_mode(parameters, context)?,
             encoder: frame::Encoder::default(),
             callsign: parameters.optional("callsign", station::encode)?,
             callsign_tag: None,
@@ -54,6 +54,14 @@ impl Build for ChannelEncoder {
             context: context.clone(),
         })
     }
+}
+
+/// A block's `mode`: a name, or a file that the graph must then not overwrite.
+pub(super) fn read_mode(parameters: &Parameters, context: &Context) -> Result<&'static Mode> {
+    let path = parameters.path("mode")?;
+    let mode = parameters.get("mode", |name| Mode::named_or_at(name, &path))?;
+    mode.file.iter().try_for_each(|file| context.claim(&file.path, false))?;
+    Ok(mode)
 }
 
 impl ChannelEncoder {

@@ -4,8 +4,6 @@ use super::chains::{self, End, FrameFlags};
 use super::flags::{EndpointFlags, PrintFlag, ReadFlags, WebFlag, setting};
 use super::{Runner, loopback::Link};
 use crate::endpoint::Endpoint;
-use crate::scheme::Mode;
-use anyhow::Context;
 use std::path::PathBuf;
 
 /// What has no natural end, and would fill a disk or never report, stops here.
@@ -46,9 +44,6 @@ pub(super) enum Command {
         /// Write the figures of each second to this file
         #[arg(long, value_name = "PATH")]
         csv: Option<PathBuf>,
-        /// Not needed: every frame says its mode
-        #[arg(long, value_name = "MODE")]
-        mode: Option<String>,
         #[command(flatten)]
         web: WebFlag,
         #[command(flatten)]
@@ -57,6 +52,8 @@ pub(super) enum Command {
         endpoint: EndpointFlags,
         #[command(flatten)]
         read: ReadFlags,
+        #[command(flatten)]
+        listen: chains::ListenFlags,
     },
     /// Send the pattern through the simulator and count the errors
     #[command(after_help = "Example: marola ber loopback --channel rayleigh --snr 5 --web")]
@@ -89,10 +86,9 @@ pub(super) fn run(command: Command, runner: Runner) -> anyhow::Result<u8> {
             let source = pattern(frames, Endpoint::parse(&to).files().is_empty());
             runner.run(&chains::sender(source, &framing, &to, &endpoint)?, print)
         }
-        Command::Rx { from, frames, csv, mode, web, print, endpoint, read } => {
-            mode.as_deref().map(Mode::named).transpose().context("--mode")?;
+        Command::Rx { from, frames, csv, listen, web, print, endpoint, read } => {
             let mut graph = chains::reader(endpoint.source(&from, &read));
-            chains::receiver(&mut graph, "source", meter(frames, csv));
+            chains::receiver(&mut graph, "source", listen.settings()?, meter(frames, csv));
             runner.serving(web).run(&graph, print)
         }
         Command::Loopback { frames, csv, link } => {

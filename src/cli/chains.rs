@@ -1,9 +1,9 @@
 //! The transmitter and the receiver, as the commands add them to their flowgraphs.
 
-use super::flags::{CallsignFlag, EndpointFlags, ModeFlag, Settings, setting};
+use super::flags::{CallsignFlag, EndpointFlags, ModeFlag, ReceiverFlag, Settings, setting};
 use crate::endpoint::Endpoint;
 use crate::graph::Flowgraph;
-use crate::scheme::{Mode, modes::DEFAULT_MODE};
+use crate::scheme::{Mode, Receiver, modes::DEFAULT_MODE};
 use anyhow::{Context, Result};
 use std::path::Path;
 
@@ -22,6 +22,39 @@ impl FrameFlags {
     }
 }
 
+// What a receiver may be told. A doc comment here would become a command's summary.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Receiver")]
+pub(super) struct ListenFlags {
+    /// The sender's design file, if it uses one; built-in modes need no naming
+    #[arg(long, value_name = "MODE")]
+    mode: Option<String>,
+    #[command(flatten)]
+    receiver: ReceiverFlag,
+}
+
+impl ListenFlags {
+    pub(super) fn settings(&self) -> Result<Settings> {
+        decoder(
+            self.mode.as_deref().map(Mode::named).transpose().context("--mode")?,
+            &self.receiver,
+        )
+    }
+}
+
+/// The decoder's settings. Where the mode is known, a receiver that it lacks is refused.
+pub(super) fn decoder(mode: Option<&Mode>, flag: &ReceiverFlag) -> Result<Settings> {
+    if let Some((mode, name)) = mode.zip(flag.receiver.as_ref()) {
+        Receiver::named(name).and_then(|receiver| receiver.check(&[mode])).context("--receiver")?;
+    }
+    let file = mode.filter(|mode| mode.file.is_some());
+    Ok(file
+        .map(|mode| setting("mode", mode.reference()))
+        .into_iter()
+        .chain(flag.settings())
+        .collect())
+}
+
 /// A type of block, and its settings.
 pub(super) type End = (&'static str, Settings);
 
@@ -38,7 +71,7 @@ pub(super) fn transmitter(
         Some("source"),
         "encoder",
         "channel_encoder",
-        [vec![setting("mode", mode.name)], frames.callsign.settings()].concat(),
+        [vec![setting("mode", mode.reference())], frames.callsign.settings()].concat(),
     );
     graph.add(Some("encoder"), "mapper", "mapper", Vec::new());
     graph.add(Some("mapper"), "shaper", "pulse_shaper", shaper);
@@ -64,11 +97,16 @@ pub(super) fn sender(
     Ok(graph)
 }
 
-pub(super) fn receiver(graph: &mut Flowgraph, after: &str, (sink, settings): End) {
+pub(super) fn receiver(
+    graph: &mut Flowgraph,
+    after: &str,
+    decoder: Settings,
+    (sink, settings): End,
+) {
     graph.add(Some(after), "front_end", "front_end", Vec::new());
     graph.add(Some("front_end"), "synchroniser", "synchroniser", Vec::new());
     graph.add(Some("synchroniser"), "estimator", "channel_estimator", Vec::new());
-    graph.add(Some("estimator"), "decoder", "iterative_decoder", Vec::new());
+    graph.add(Some("estimator"), "decoder", "iterative_decoder", decoder);
     graph.add(Some("decoder"), "sink", sink, settings);
 }
 

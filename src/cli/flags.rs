@@ -53,8 +53,13 @@ flags!(SourceFlags, "What is sent", {
 });
 
 flags!(ModeFlag, "What is sent", {
-    /// One of `marola modes` [default: qpsk-1/2]
+    /// One of `marola modes`, or a file from `marola design` [default: qpsk-1/2]
     mode: "MODE",
+});
+
+flags!(ReceiverFlag, "Receiver", {
+    /// For the modes that have a choice, as `marola modes` lists them [default: the first]
+    receiver: "NAME",
 });
 
 flags!(CallsignFlag, "What is sent", {

@@ -3,7 +3,8 @@
 use super::Runner;
 use super::chains::{self, End, FrameFlags};
 use super::flags::{
-    ChannelFlags, FormatFlag, InboxFlags, PrintFlag, SignalFlags, SourceFlags, WebFlag, setting,
+    ChannelFlags, FormatFlag, InboxFlags, PrintFlag, ReceiverFlag, SignalFlags, SourceFlags,
+    WebFlag, setting,
 };
 use crate::graph::Flowgraph;
 use anyhow::Result;
@@ -41,6 +42,8 @@ pub(super) struct Link {
     #[command(flatten)]
     pub(super) framing: FrameFlags,
     #[command(flatten)]
+    pub(super) receiver: ReceiverFlag,
+    #[command(flatten)]
     pub(super) signal: SignalFlags,
     #[command(flatten)]
     pub(super) format: FormatFlag,
@@ -60,13 +63,14 @@ impl Link {
             .into_iter()
             .filter(|(_, flag)| flag.is_none());
         channel.extend(unset.map(|(key, _)| setting(key, "random")));
-        channel.push(setting("mode", self.framing.mode()?.name));
+        let mode = self.framing.mode()?;
+        channel.push(setting("mode", mode.reference()));
         graph.add(Some("shaper"), "channel", "channel", channel);
         let heard = if self.is_paced() { "throttle" } else { "channel" };
         if self.is_paced() {
             graph.add(Some("channel"), "throttle", "throttle", Vec::new());
         }
-        chains::receiver(&mut graph, heard, sink);
+        chains::receiver(&mut graph, heard, chains::decoder(Some(mode), &self.receiver)?, sink);
         if let Some(path) = &self.record {
             anyhow::ensure!(
                 !crate::endpoint::Endpoint::parse(path).is_radio(),

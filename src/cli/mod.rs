@@ -5,6 +5,7 @@ mod blocks;
 mod chains;
 mod channel;
 mod demo;
+mod design;
 mod devices;
 mod flags;
 mod info;
@@ -57,6 +58,7 @@ enum Command {
     Devices(devices::Args),
     Run(run::Args),
     Train(train::Args),
+    Design(design::Args),
     /// List the modes
     #[command(after_help = "Example: marola modes --json")]
     Modes,
@@ -95,6 +97,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Devices(args) => devices::run(args, runner),
         Command::Run(args) => run::run(args, runner),
         Command::Train(args) => train::run(args, runner),
+        Command::Design(args) => design::run(args, runner),
         Command::Modes => modes::run(runner),
         Command::Blocks => blocks::run(runner),
     }

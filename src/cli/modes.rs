@@ -8,18 +8,22 @@ use std::fmt::Write;
 
 pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
     let mut text = String::from(
-        "mode        bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k\n",
+        "mode              bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k  receivers\n",
     );
     let mut modes = Vec::new();
-    for mode in &MODES {
+    for mode in MODES.iter() {
         let (name, bytes, bits, antennas) =
             (mode.name, mode.frame_bytes, mode.scheme.bits_per_symbol(), mode.scheme.tx_antennas());
         let symbols = Header::new(mode, bytes, Tag::default())?.layout.frame_symbols();
         let net = 8.0 * bytes as f64 / symbols as f64;
-        let note = if name == DEFAULT_MODE { "  default" } else { "" };
+        let note = match mode.scheme.receivers() {
+            [] if name == DEFAULT_MODE => "  (the default mode)".into(),
+            [] => String::new(),
+            receivers => format!("  {}", receivers.join(", ")),
+        };
         writeln!(
             text,
-            "{name:<12}{bits:>10.2}{antennas:>10}{bytes:>13}{symbols:>15}{:>16.0}{note}",
+            "{name:<18}{bits:>10.2}{antennas:>10}{bytes:>13}{symbols:>15}{:>16.0}{note}",
             250.0 * net
         )?;
         modes.push(json!({
@@ -28,6 +32,7 @@ pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
             "tx_antennas": antennas,
             "frame_bytes": bytes,
             "frame_symbols": symbols,
+            "receivers": mode.scheme.receivers(),
         }));
     }
     runner.list(&text, &json!({"modes": modes}))

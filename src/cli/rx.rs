@@ -24,6 +24,8 @@ pub(super) struct Args {
     #[command(flatten)]
     print: PrintFlag,
     #[command(flatten)]
+    listen: chains::ListenFlags,
+    #[command(flatten)]
     endpoint: EndpointFlags,
     #[command(flatten)]
     read: ReadFlags,
@@ -31,7 +33,12 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, runner: Runner) -> anyhow::Result<u8> {
     let mut graph = chains::reader(args.endpoint.source(&args.from, &args.read));
-    chains::receiver(&mut graph, "source", ("source_decoder", args.inbox.settings()));
+    chains::receiver(
+        &mut graph,
+        "source",
+        args.listen.settings()?,
+        ("source_decoder", args.inbox.settings()),
+    );
     if args.annotate {
         graph.add(
             Some("decoder"),

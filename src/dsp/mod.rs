@@ -2,6 +2,7 @@
 
 pub(crate) mod bits;
 pub(crate) mod fft;
+pub(crate) mod lanes;
 pub(crate) mod oscillator;
 pub(crate) mod pulse;
 pub(crate) mod quadrature;

@@ -1,3 +1,7 @@
 //! Binary error-correcting codes.
 
+pub(crate) mod block;
+pub(crate) mod convolutional;
 pub(crate) mod ldpc;
+pub(crate) mod sparse;
+pub(crate) mod trellis;

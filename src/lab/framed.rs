@@ -54,6 +54,8 @@ impl FramedLink {
 fn through_symbols(frames: &mut [Frame], settings: &channel::Settings) -> Vec<Burst> {
     let mut channel = SymbolChannel::new(settings, 1);
     let pass = |frame: &mut Frame| {
+        let back_off = frame.header.mode.scheme.back_off();
+        frame.symbols.iter_mut().for_each(|symbol| *symbol /= back_off);
         frame.symbols.extend([C32::ZERO; TRAILING_SYMBOLS]);
         symbol_level::burst(frame.header, &channel.pass(&frame.symbols)[0].heard)
     };
@@ -92,7 +94,9 @@ impl Trial for FramedLink {
         let mut counts =
             vec![FrameCount { bits, bit_errors: bits / 2, failed: true }; BATCH_FRAMES];
         for burst in bursts {
-            if let Some(index) = frames.iter().position(|frame| frame.header == burst.header) {
+            if let Some(index) =
+                frames.iter().position(|frame| frame.header.tag == burst.header.tag)
+            {
                 let payload = self.decoder.decode(self.estimator.estimate(burst), false).payload;
                 counts[index].bit_errors = payload.bit_errors(&frames[index].payload);
                 counts[index].failed =

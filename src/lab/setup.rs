@@ -110,6 +110,7 @@ impl Setup {
             None => mode.message_bits,
         };
         let header = || {
+            mode.expect_frames()?;
             let bytes = message_bits / 8 - PAYLOAD_CRC_BYTES;
             ensure!(
                 bytes <= MAX_PAYLOAD_BYTES,

@@ -26,7 +26,8 @@ impl Comparator {
     pub(crate) fn compare(&mut self, frame: &Decoded, sent: &[u8]) -> Comparison {
         self.labels.clear();
         self.encoder.encode(&frame.header, sent, &mut self.labels);
-        let points = frame.header.mode.scheme.points();
+        let scheme = frame.header.mode.scheme;
+        let (points, countable) = (scheme.points(), scheme.labels_are_bits());
         // No other point can be nearer than one that is within half the least distance.
         let spacing =
             points[1..].iter().map(|point| (point - points[0]).norm_sqr()).fold(f32::MAX, f32::min);
@@ -36,7 +37,7 @@ impl Comparator {
             let (point, heard): (C32, C32) =
                 (points[usize::from(label)], matched / snr.max(f32::MIN_POSITIVE));
             let miss = (heard - point).norm_sqr();
-            if miss >= spacing / 4.0 {
+            if countable && miss >= spacing / 4.0 {
                 let distance = |index: &usize| (heard - points[*index]).norm_sqr().to_bits();
                 let nearest = (0..points.len()).min_by_key(distance).unwrap_or(0);
                 raw_errors += u64::from((nearest ^ usize::from(label)).count_ones());
@@ -47,7 +48,8 @@ impl Comparator {
         // Evidence is in units of each frame's own noise, and frames are to count by their power.
         let [error_energy, signal_energy] =
             [error_energy, signal_energy].map(|energy| f64::from(energy) * frame.noise_power);
-        let raw_bits = self.labels.len() as u64 * u64::from(points.len().ilog2());
+        let label_bits = if countable { points.len().ilog2() } else { 0 };
+        let raw_bits = self.labels.len() as u64 * u64::from(label_bits);
         Comparison {
             bits: 8 * sent.len() as u64,
             bit_errors: frame.payload.bit_errors(sent),

@@ -37,10 +37,12 @@ impl Encoder {
 
 /// Appends a whole frame's symbols.
 pub(crate) fn map(header: &Header, labels: &[u16], symbols: &mut Vec<C32>) {
-    let points = header.mode.scheme.points();
+    let (points, start) = (header.mode.scheme.points(), symbols.len());
     symbols.extend_from_slice(&PREAMBLE);
     let data = labels.iter().map(|&label| points[usize::from(label)]);
     layout::weave(header.layout, &layout::known_symbols(header), data, symbols);
+    let back_off = header.mode.scheme.back_off();
+    symbols[start..].iter_mut().for_each(|symbol| *symbol *= back_off);
 }
 
 /// The payload that a decoder's soft bits spell, if its checksum holds.

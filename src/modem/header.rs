@@ -3,14 +3,13 @@
 use super::layout::{Layout, MAX_FRAME_SYMBOLS, SLOT_SIZES};
 use crate::dsp::bits;
 use crate::fec::ldpc::{BaseGraph, Code};
-use crate::scheme::Mode;
+pub(crate) use crate::scheme::modes::{MAX_PAYLOAD_BYTES, PAYLOAD_CRC_BYTES};
+use crate::scheme::{Mode, mode_file::FIRST_FILE_ID};
 use anyhow::{Context, Result, ensure};
 
 const AIR_VERSION: u64 = 1;
-pub(crate) const MAX_PAYLOAD_BYTES: usize = 4096;
 /// Sequence numbers are below this.
 pub(crate) const SEQUENCES: u32 = 1 << 20;
-pub(crate) const PAYLOAD_CRC_BYTES: usize = 4;
 const CODED_BYTES: usize = 10;
 const CRC16: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740);
 
@@ -98,11 +97,16 @@ impl Header {
                 word = word.rotate_left(width);
                 word & ((1 << width) - 1)
             });
-        ensure!(version == AIR_VERSION, "they are in air format {version}");
-        let mode =
-            Mode::with_id(mode as u8).with_context(|| format!("they are in mode number {mode}"))?;
-        let slot_size =
-            *SLOT_SIZES.get(slot_code as usize).context("they have a new pilot spacing")?;
+        let newer = "some frames need a newer marola: they";
+        ensure!(version == AIR_VERSION, "{newer} are in air format {version}");
+        let mode = Mode::with_id(mode as u8).with_context(|| match mode as u8 {
+            FIRST_FILE_ID.. => format!(
+                "some frames are in a mode from a file, number {mode}; pass the sender's file as --mode"
+            ),
+            _ => format!("{newer} are in mode number {mode}"),
+        })?;
+        let slot_size = *(SLOT_SIZES.get(slot_code as usize))
+            .with_context(|| format!("{newer} have a new pilot spacing"))?;
         let payload_bytes = length as usize + 1;
         let layout = Layout::new(slot_size, mode.scheme.symbols(message_bits(payload_bytes)));
         let tag = Tag {

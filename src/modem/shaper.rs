@@ -4,8 +4,10 @@ use super::ROLL_OFF;
 use crate::dsp::resampler::{Resampler, Shape};
 use crate::dsp::{C32, oscillator::Oscillator, pulse};
 
-/// The mean amplitude sent. No sequence of any mode's points then passes full scale.
+/// The mean amplitude sent. No sequence of PSK or QAM points then passes full scale.
 pub(crate) const AMPLITUDE: f64 = 0.35;
+/// A wavelet code's amplitudes are nearly Gaussian, so its rarest peaks have to be cut.
+const PEAK: f32 = 0.995;
 const HALF_SPAN: f64 = 12.0;
 /// Silence around a transmission. It is longer than the pulse, so a burst starts and ends in zeros.
 const GUARD_SYMBOLS: usize = 16;
@@ -42,6 +44,10 @@ impl Shaper {
         let done = samples.len();
         self.symbols_done += symbols.len() as u64;
         self.filter.process(symbols, samples);
+        let too_high = |sample: &C32| sample.norm_sqr() > PEAK * PEAK;
+        for peak in samples[done..].iter_mut().filter(|sample| too_high(sample)) {
+            *peak *= PEAK / peak.norm();
+        }
         if let Some(oscillator) = &mut self.oscillator {
             oscillator.mix(&mut samples[done..]);
         }

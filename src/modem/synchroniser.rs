@@ -228,7 +228,7 @@ impl Synchroniser {
             Ok(header) => header,
             Err(reason) => {
                 if !std::mem::replace(&mut self.warned, true) {
-                    tracing::warn!("some frames need a newer marola: {reason}");
+                    tracing::warn!("{reason}");
                 }
                 return Ok(None);
             }

@@ -97,7 +97,7 @@ fn lost_through(sent: &Sent, settings: &Settings) -> usize {
 
 #[test]
 fn every_mode_delivers_every_frame_of_any_length() {
-    for mode in &MODES {
+    for mode in MODES.iter() {
         let lengths = [mode.frame_bytes, mode.frame_bytes, 1, 37, 150, mode.frame_bytes, 90];
         let sent = send(&lengths.map(|bytes| (mode, bytes)), 2.0);
         assert_eq!(lost(&sent, &receive(&sent.samples)), 0, "{mode:?} alone");
@@ -107,7 +107,7 @@ fn every_mode_delivers_every_frame_of_any_length() {
 
 #[test]
 fn the_mode_may_change_from_frame_to_frame() {
-    let sent = send(&MODES.each_ref().map(|mode| (mode, 2000)), 2.0);
+    let sent = send(&Vec::from_iter(MODES.iter().map(|mode| (mode, 2000))), 2.0);
     assert_eq!(lost_through(&sent, &offsets(30.0)), 0);
 }
 
@@ -287,7 +287,8 @@ fn noise_a_carrier_or_silence_give_no_frame() {
 #[test]
 fn the_waveform_stays_in_full_scale_ends_in_zeros_and_keeps_to_its_channel() {
     const SIZE: usize = 1024;
-    let samples = send(&MODES.each_ref().map(|mode| (mode, mode.frame_bytes)), 4.0).samples;
+    let samples =
+        send(&Vec::from_iter(MODES.iter().map(|mode| (mode, mode.frame_bytes))), 4.0).samples;
     assert!(samples.iter().all(|sample| sample.norm() < 1.0));
     assert!(
         samples[..8].iter().chain(&samples[samples.len() - 8..]).all(|&sample| sample == C32::ZERO)

@@ -1,10 +1,11 @@
 //! Bit-interleaved coded modulation: NR LDPC codewords on Gray QAM.
 
+use super::interleaver::golden_order;
 use super::{Codec, Evidence, Moments, Receiver, Scheme, constellation::Constellation};
 use crate::dsp::C32;
 use crate::fec::ldpc::{BaseGraph, Code, Decoder};
 
-const MAX_ITERATIONS: usize = 50;
+pub(super) const MAX_ITERATIONS: usize = 50;
 
 /// A constellation, and a code rate as numerator and denominator.
 pub(super) struct LdpcQam(pub(super) Constellation, pub(super) usize, pub(super) usize);
@@ -58,16 +59,6 @@ impl Scheme for LdpcQam {
             by_codeword: Vec::new(),
         })
     }
-}
-
-/// A permutation whose stride is near the golden section, so that any run of its inputs is spread
-/// evenly over the frame and meets every fade alike.
-fn golden_order(len: usize) -> Vec<u32> {
-    fn gcd(a: usize, b: usize) -> usize {
-        if b == 0 { a } else { gcd(b, a % b) }
-    }
-    let stride = (len * 382 / 1000..).find(|&stride| gcd(stride, len) == 1).unwrap_or(1);
-    (0..len).map(|index| (index * stride % len) as u32).collect()
 }
 
 /// Symbol `j` of a codeword of `n` symbols carries its bits `j`, `j + n`, `j + 2n` and so on, which

@@ -3,16 +3,24 @@
 //! A scheme knows nothing of frames, pilots or waveforms. To add a mode, write a [`Scheme`] and give
 //! it a row in [`modes::MODES`].
 
+pub(crate) mod block;
 mod constellation;
+mod convolutional;
+pub(crate) mod definition;
+mod interleaver;
 mod ldpc_qam;
+pub(crate) mod mode_file;
 pub(crate) mod modes;
+mod rotated;
+mod sparse_bpsk;
 mod uncoded;
+pub(crate) mod wavelet;
 
 use crate::dsp::C32;
 pub(crate) use modes::Mode;
 
 /// A family of codes, one for each message length, with the points that they send.
-pub(crate) trait Scheme: Sync {
+pub(crate) trait Scheme: Send + Sync {
     /// Message bits for each symbol period, all antennas together.
     fn bits_per_symbol(&self) -> f64;
 
@@ -20,8 +28,18 @@ pub(crate) trait Scheme: Sync {
         1
     }
 
-    /// The point of each label. Their mean power is 1, summed over the antennas.
+    /// The point of each label. Their mean power as sent is 1, summed over the antennas.
     fn points(&self) -> &[C32];
+
+    /// Whether a label is a few coded bits, so that errors before decoding can be counted.
+    fn labels_are_bits(&self) -> bool {
+        true
+    }
+
+    /// A factor on the amplitude of whole frames, which leaves room for high peaks.
+    fn back_off(&self) -> f32 {
+        1.0
+    }
 
     /// How many symbol periods a message takes.
     fn symbols(&self, message_bits: usize) -> usize;

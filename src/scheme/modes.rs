@@ -1,7 +1,15 @@
 //! The one table of modes. The command line, the frame header and the tests all read it.
 
 use super::constellation::Constellation::*;
-use super::{Scheme, ldpc_qam::LdpcQam, uncoded::Uncoded};
+use super::definition::{Built, Definition};
+use super::{Scheme, ldpc_qam::LdpcQam, mode_file::ModeFile, uncoded::Uncoded};
+use anyhow::{Result, bail, ensure};
+use std::path::Path;
+use std::sync::{LazyLock, OnceLock};
+
+/// What a frame adds to its payload before the mode encodes it.
+pub(crate) const PAYLOAD_CRC_BYTES: usize = 4;
+pub(crate) const MAX_PAYLOAD_BYTES: usize = 4096;
 
 pub(crate) struct Mode {
     /// Sent in every frame header, so never changed or reused.
@@ -16,42 +24,105 @@ pub(crate) struct Mode {
     pub(crate) file: Option<ModeFile>,
 }
 
-pub(crate) struct ModeFile {
-    pub(crate) path: std::path::PathBuf,
-    pub(crate) checksum: u32,
+fn row(id: u8, name: &'static str, frame_bytes: usize, scheme: impl Scheme + 'static) -> Mode {
+    Mode::built(id, name, (Box::new(scheme), 8 * (frame_bytes + PAYLOAD_CRC_BYTES)))
 }
 
-const fn row(id: u8, name: &'static str, frame_bytes: usize, scheme: &'static dyn Scheme) -> Mode {
-    Mode { id, name, frame_bytes, message_bits: 8 * (frame_bytes + 4), scheme, file: None }
+/// A mode whose table `marola design` made.
+macro_rules! designed {
+    ($id:literal, $name:literal) => {
+        designed!($id, $name, $name)
+    };
+    ($id:literal, $name:literal, $file:literal) => {{
+        let text = include_str!(concat!("../../assets/designs/", $file, ".toml"));
+        let built = Definition::parse(text).and_then(|definition| definition.build());
+        Mode::built($id, $name, built.expect("the built-in designs are sound"))
+    }};
 }
 
-pub(crate) static MODES: [Mode; 12] = [
-    row(1, "qpsk-1/5", 476, &LdpcQam(Qpsk, 1, 5)),
-    row(2, "qpsk-1/3", 476, &LdpcQam(Qpsk, 1, 3)),
-    row(3, "qpsk-1/2", 476, &LdpcQam(Qpsk, 1, 2)),
-    row(4, "qpsk-3/4", 1052, &LdpcQam(Qpsk, 3, 4)),
-    row(5, "16qam-1/2", 1052, &LdpcQam(Qam16, 1, 2)),
-    row(6, "16qam-3/4", 2108, &LdpcQam(Qam16, 3, 4)),
-    row(7, "64qam-2/3", 2108, &LdpcQam(Qam64, 2, 3)),
-    row(8, "64qam-5/6", 2108, &LdpcQam(Qam64, 5, 6)),
-    row(16, "bpsk", 476, &Uncoded(Bpsk)),
-    row(17, "qpsk", 956, &Uncoded(Qpsk)),
-    row(18, "8psk", 1436, &Uncoded(Psk8)),
-    row(19, "16qam", 1916, &Uncoded(Qam16)),
-];
+pub(crate) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
+    vec![
+        row(1, "qpsk-1/5", 476, LdpcQam(Qpsk, 1, 5)),
+        row(2, "qpsk-1/3", 476, LdpcQam(Qpsk, 1, 3)),
+        row(3, "qpsk-1/2", 476, LdpcQam(Qpsk, 1, 2)),
+        row(4, "qpsk-3/4", 1052, LdpcQam(Qpsk, 3, 4)),
+        row(5, "16qam-1/2", 1052, LdpcQam(Qam16, 1, 2)),
+        row(6, "16qam-3/4", 2108, LdpcQam(Qam16, 3, 4)),
+        row(7, "64qam-2/3", 2108, LdpcQam(Qam64, 2, 3)),
+        row(8, "64qam-5/6", 2108, LdpcQam(Qam64, 5, 6)),
+        row(16, "bpsk", 476, Uncoded(Bpsk)),
+        row(17, "qpsk", 956, Uncoded(Qpsk)),
+        row(18, "8psk", 1436, Uncoded(Psk8)),
+        row(19, "16qam", 1916, Uncoded(Qam16)),
+        designed!(20, "rotated-qpsk"),
+        designed!(21, "conv-1/2", "conv-1-2"),
+        designed!(32, "wavelet-8-psk"),
+        designed!(33, "wavelet-8-po"),
+        designed!(34, "wavelet-8-pairs"),
+        designed!(35, "wavelet-8-half"),
+        designed!(36, "wavelet-128-psk"),
+        designed!(37, "wavelet-128-po"),
+        designed!(38, "wavelet-128-pairs"),
+        designed!(39, "wavelet-128-half"),
+        designed!(48, "bcm-x"),
+        designed!(49, "bcm-y"),
+        designed!(50, "bcm-x1"),
+        designed!(51, "bcm-y1"),
+    ]
+});
 
 pub(crate) const DEFAULT_MODE: &str = "qpsk-1/2";
 
+/// The modes from files that this process's receivers know, by number.
+static EXPECTED: [OnceLock<&Mode>; 256] = [const { OnceLock::new() }; 256];
+
 impl Mode {
-    pub(crate) fn named(name: &str) -> anyhow::Result<&'static Mode> {
-        MODES.iter().find(|mode| mode.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-            let names: Vec<_> = MODES.iter().map(|mode| mode.name).collect();
-            anyhow::anyhow!("there is no mode {name:?}; choose from {}", names.join(", "))
-        })
+    /// A short message, such as one word of a small code, is repeated to make a frame for the air.
+    pub(super) fn built(id: u8, name: &'static str, (scheme, message_bits): Built) -> Self {
+        let frame_bytes = (message_bits * 2048usize.div_ceil(message_bits) / 8 - PAYLOAD_CRC_BYTES)
+            .min(MAX_PAYLOAD_BYTES);
+        Self { id, name, frame_bytes, message_bits, scheme: Box::leak(scheme), file: None }
+    }
+
+    /// A built-in mode, or else the one in the file of that name.
+    pub(crate) fn named(name: &str) -> Result<&'static Mode> {
+        Self::named_or_at(name, Path::new(name))
+    }
+
+    /// The same, where the name as a file would mean `path`.
+    pub(crate) fn named_or_at(name: &str, path: &Path) -> Result<&'static Mode> {
+        match MODES.iter().find(|mode| mode.name.eq_ignore_ascii_case(name)) {
+            Some(mode) => Ok(mode),
+            None if path.is_file() => Self::from_file(path),
+            None if name.contains('.') => bail!("there is no mode or file {name:?}"),
+            None => {
+                let names: Vec<_> = MODES.iter().map(|mode| mode.name).collect();
+                bail!("there is no mode {name:?}; choose from {}, or give a file", names.join(", "))
+            }
+        }
+    }
+
+    /// What names it in a flowgraph, wherever that is kept.
+    pub(crate) fn reference(&self) -> &std::ffi::OsStr {
+        self.file.as_ref().map_or(self.name.as_ref(), |file| file.path.as_os_str())
+    }
+
+    /// Makes a mode from a file known to every receiver in this process.
+    pub(crate) fn expect_frames(&'static self) -> Result<()> {
+        let checksum = |mode: &Mode| mode.file.as_ref().map(|file| file.checksum);
+        let known = EXPECTED[usize::from(self.id)].get_or_init(|| self);
+        ensure!(
+            checksum(known) == checksum(self),
+            "{} and {} happen to share mode number {}, so they cannot be received in one run",
+            known.name,
+            self.name,
+            self.id
+        );
+        Ok(())
     }
 
     pub(crate) fn with_id(id: u8) -> Option<&'static Mode> {
-        MODES.iter().find(|mode| mode.id == id)
+        MODES.iter().find(|mode| mode.id == id).or(EXPECTED[usize::from(id)].get().copied())
     }
 }
 
@@ -95,7 +166,7 @@ mod tests {
     #[test]
     fn every_mode_carries_any_length() {
         let mut random = Random::new(1);
-        for mode in &MODES {
+        for mode in MODES.iter() {
             assert_eq!(Mode::with_id(mode.id).unwrap().name, mode.name);
             for bytes in (5..120).chain((120..=4100).step_by(199)) {
                 let (errors, miss) = trial(mode, 8 * bytes, 30.0, &mut random);

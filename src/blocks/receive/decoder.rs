@@ -1,14 +1,15 @@
 //! The blocks that estimate each frame's channel and decode it.
 
 use super::{Losses, VIEW_INTERVAL};
-use crate::blocks::{items::Found, pace::Pace};
+use crate::blocks::{items::Found, pace::Pace, transmit::read_mode};
 use crate::dsp::to_db;
 use crate::graph::event::{Event, FrameReport, Measures, View};
-use crate::graph::{Block, Build, Context, Output, Parameters};
+use crate::graph::{Block, Build, Context, Output, Parameter, Parameters};
 use crate::media::{Content, station};
 use crate::modem::decoder::{Decoded, IterativeDecoder, Payload};
 use crate::modem::estimator::{Estimated, Estimator};
 use crate::modem::synchroniser::Burst;
+use crate::scheme::Receiver;
 use anyhow::Result;
 
 pub(in crate::blocks) struct ChannelEstimator(Estimator);
@@ -38,11 +39,22 @@ pub(in crate::blocks) struct DecoderBlock {
 }
 
 impl Build for DecoderBlock {
-    fn build(_: &Parameters, context: &Context) -> Result<Self> {
-        let (decoder, losses) = Default::default();
+    const PARAMETERS: &'static [Parameter] = &[
+        Parameter::new(
+            "mode",
+            "The file of a mode that is not built in, so that its frames are known",
+        ),
+        Parameter::new("receiver", "For the modes that have it; `marola modes` lists them"),
+    ];
+
+    fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
+        if parameters.is_given("mode") {
+            read_mode(parameters, context)?.expect_frames()?;
+        }
+        let receiver = parameters.optional("receiver", Receiver::named)?.unwrap_or_default();
         Ok(Self {
-            decoder,
-            losses,
+            decoder: IterativeDecoder::new(receiver),
+            losses: Losses::default(),
             until: 0.0,
             view: Pace::new(VIEW_INTERVAL),
             context: context.clone(),

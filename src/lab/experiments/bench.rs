@@ -1,5 +1,6 @@
 //! What experiments work with: curves that run until they are low enough, and theory.
 
+use super::Finding;
 use crate::channel::Fading;
 use crate::dsp::{from_db, to_db};
 use crate::lab::plot::{Plot, Series, Style};
@@ -31,6 +32,22 @@ impl Curve {
         let pair = self.0.points.windows(2).find(crosses)?;
         let [(x0, y0), (x1, y1)] = [pair[0], pair[1]];
         Some(x0 + (x1 - x0) * (y0 / rate).ln() / (y0 / y1).ln())
+    }
+
+    pub(super) fn finding(&self, rate: f64) -> Finding {
+        Finding::new(
+            format!("Eb/N0 for BER {rate:.0e}: {}", self.0.label),
+            "dB",
+            self.reaches(rate),
+        )
+    }
+
+    /// The last Eb/N0 at which it passes below another curve that has the same first point.
+    pub(super) fn overtakes(&self, other: &Self) -> Option<f64> {
+        let both = self.0.points.iter().zip(&other.0.points);
+        let leads: Vec<_> = both.map(|(ours, theirs)| (ours.0, (theirs.1 / ours.1).ln())).collect();
+        let pair = leads.windows(2).rfind(|pair| pair[0].1 <= 0.0 && pair[1].1 > 0.0)?;
+        Some(pair[0].0 + (pair[1].0 - pair[0].0) * pair[0].1 / (pair[0].1 - pair[1].1))
     }
 }
 
@@ -96,6 +113,8 @@ pub(super) struct Baseline(&'static str, Fades);
 
 pub(super) const RAYLEIGH_BPSK: Baseline =
     Baseline("BPSK, theory", Fades { steady_share: 0.0, antennas: 1 });
+pub(super) const ALAMOUTI: Baseline =
+    Baseline("Alamouti 2 x 1, theory", Fades { steady_share: 0.0, antennas: 2 });
 pub(super) const AWGN_BPSK: Baseline =
     Baseline("BPSK in AWGN, theory", Fades { steady_share: 1.0, antennas: 1 });
 

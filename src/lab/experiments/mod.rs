@@ -2,8 +2,17 @@
 //!
 //! To add one, write a file with a `run` function and give it a row in [`EXPERIMENTS`].
 
+mod bcm_cutoff;
+mod bcm_errors;
+mod bcm_partition;
+mod bcm_search;
 mod bench;
+mod convolutional;
+mod rotated;
 mod uncoded;
+mod wavelet_blocks;
+mod wavelet_pairs;
+mod wavelet_points;
 
 pub(crate) use bench::Bench;
 
@@ -18,12 +27,86 @@ pub(crate) struct Experiment {
     pub(crate) run: fn(&mut Bench) -> Result<Outcome>,
 }
 
-pub(crate) static EXPERIMENTS: &[Experiment] = &[Experiment {
-    name: "uncoded",
-    source: "Lopes 1999, eq. 5.16",
-    about: "The uncoded curves that every gain is measured from",
-    run: uncoded::run,
-}];
+pub(crate) static EXPERIMENTS: &[Experiment] = &[
+    Experiment {
+        name: "uncoded",
+        source: "Lopes 1999, eq. 5.16",
+        about: "Uncoded BPSK, which gains are measured from",
+        run: uncoded::run,
+    },
+    Experiment {
+        name: "wavelet-blocks",
+        source: "Santos 2014, tables 4.1 and 4.4",
+        about: "How often each block of wavelet symbols occurs",
+        run: wavelet_blocks::run,
+    },
+    Experiment {
+        name: "wavelet-symbols",
+        source: "Santos 2014, figures 3.4 and 3.6",
+        about: "Symbol errors of PO against PSK",
+        run: wavelet_points::symbol_errors,
+    },
+    Experiment {
+        name: "wavelet-po",
+        source: "Santos 2014, figure 3.7",
+        about: "Bit errors of 11-PO against PSK and Alamouti",
+        run: wavelet_points::bit_errors,
+    },
+    Experiment {
+        name: "wavelet-pairs",
+        source: "Santos 2014, figures 4.4 to 4.6",
+        about: "Two wavelet symbols to a point",
+        run: wavelet_pairs::rate_one,
+    },
+    Experiment {
+        name: "wavelet-half",
+        source: "Santos 2014, figure 4.9",
+        about: "The same at rate 1/2",
+        run: wavelet_pairs::rate_half,
+    },
+    Experiment {
+        name: "bcm-partition",
+        source: "Alencar 1995, table 4.1",
+        about: "Multipliers for partitioning two symbols",
+        run: bcm_partition::run,
+    },
+    Experiment {
+        name: "bcm-search",
+        source: "Alencar 1995, tables 5.1 to 5.3",
+        about: "Block codes by Hamming and product distance",
+        run: bcm_search::run,
+    },
+    Experiment {
+        name: "bcm-4psk",
+        source: "Alencar 1995, figures 4.7 and 5.2",
+        about: "Codes X and Y, and the two metrics",
+        run: bcm_errors::four_psk,
+    },
+    Experiment {
+        name: "bcm-cutoff",
+        source: "Alencar 1995, tables 5.4 to 5.6",
+        about: "Rates of the levels, by cutoff rate",
+        run: bcm_cutoff::run,
+    },
+    Experiment {
+        name: "bcm-8psk",
+        source: "Alencar 1995, figure 5.3",
+        about: "Codes X1 and Y1, and codes 1 to 3",
+        run: bcm_errors::eight_psk,
+    },
+    Experiment {
+        name: "convolutional",
+        source: "Lopes 1999, figure 3.16",
+        about: "Soft against hard Viterbi decoding",
+        run: convolutional::run,
+    },
+    Experiment {
+        name: "rotated-qpsk",
+        source: "Lopes 1999, figure 5.4",
+        about: "Rotated QPSK with I and Q faded apart",
+        run: rotated::run,
+    },
+];
 
 pub(crate) struct Outcome {
     pub(crate) findings: Vec<Finding>,

@@ -1,0 +1,90 @@
+//! A convolutional code on Gray QPSK, interleaved bit by bit.
+
+use super::constellation::Constellation::Qpsk;
+use super::{Codec, Evidence, Moments, Receiver, Scheme, interleaver::Interleaver};
+use crate::dsp::{C32, lanes::mean_of_bit};
+use crate::fec::convolutional::{Code, Decoder};
+use std::f32::consts::SQRT_2;
+
+pub(super) struct Convolutional(pub(super) Code);
+
+impl Scheme for Convolutional {
+    fn bits_per_symbol(&self) -> f64 {
+        2.0 * self.0.rate()
+    }
+
+    fn points(&self) -> &[C32] {
+        Qpsk.points()
+    }
+
+    fn symbols(&self, message_bits: usize) -> usize {
+        self.0.sent_bits(message_bits).div_ceil(2)
+    }
+
+    /// Viterbi on soft or on hard decisions, or BCJR.
+    fn receivers(&self) -> &'static [&'static str] {
+        &["soft", "hard", "map"]
+    }
+
+    fn codec(&'static self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec> {
+        Box::new(ConvolutionalCodec {
+            code: &self.0,
+            message_bits,
+            hard: receiver.of(self) == Some("hard"),
+            exact: receiver.of(self) == Some("map"),
+            interleaver: Interleaver::new(self.symbols(message_bits)),
+            decoder: Decoder::default(),
+            heard: Vec::new(),
+        })
+    }
+}
+
+/// Symbol `k` of `n` carries coded bits `k` and `k + n`, so neighbours never share a fade.
+struct ConvolutionalCodec {
+    code: &'static Code,
+    message_bits: usize,
+    hard: bool,
+    exact: bool,
+    interleaver: Interleaver,
+    decoder: Decoder,
+    heard: Vec<f32>,
+}
+
+/// Keeps only the signs, and gives them the weight that a binary symmetric channel would.
+fn harden(llrs: &mut [f32]) {
+    let mean = llrs.iter().map(|llr| mean_of_bit(llr.abs())).sum::<f32>() / llrs.len() as f32;
+    // On a grid of sixteenths all sums are exact, so paths that are equally far tie exactly.
+    let weight = (32.0 * mean.clamp(0.1, 0.999_99).atanh()).round() / 16.0;
+    llrs.iter_mut().for_each(|llr| *llr = weight.copysign(*llr));
+}
+
+impl Codec for ConvolutionalCodec {
+    fn encode(&mut self, message: &[u8], labels: &mut Vec<u16>) {
+        let mut sent = Vec::new();
+        self.code.encode(message, &mut sent);
+        sent.resize(sent.len().next_multiple_of(2), 0);
+        let (real, imaginary) = sent.split_at(sent.len() / 2);
+        let pairs =
+            real.iter().zip(imaginary).map(|(real, imaginary)| u16::from(2 * real + imaginary));
+        self.interleaver.scatter(pairs, labels);
+    }
+
+    fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>) {
+        let soft = || self.interleaver.gather(evidence).map(|(matched, _)| matched * 2.0 * SQRT_2);
+        self.heard.clear();
+        self.heard.extend(soft().map(|pair| pair.re).chain(soft().map(|pair| pair.im)));
+        self.heard.truncate(self.code.sent_bits(self.message_bits));
+        if self.hard {
+            harden(&mut self.heard);
+        }
+        self.decoder.decode(self.code, &self.heard, self.exact);
+        llrs.extend_from_slice(&self.decoder.message[..self.message_bits]);
+    }
+
+    fn moments(&mut self, moments: &mut Vec<Moments>) {
+        let (real, imaginary) = self.decoder.sent.split_at(self.decoder.sent.len().div_ceil(2));
+        let pairs = real.iter().zip(imaginary.iter().chain(&[f32::MAX]));
+        self.interleaver
+            .scatter(pairs.map(|(&re, &im)| Qpsk.moments([re, im].into_iter())), moments);
+    }
+}

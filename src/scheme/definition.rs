@@ -1,0 +1,162 @@
+//! Design files: all that both ends need to know of a mode, as versioned TOML.
+
+use super::block::BlockCoded;
+use super::wavelet::{Mapping, Wavelet, alphabet::Alphabet, matrix::check_columns};
+use super::{Scheme, convolutional::Convolutional, rotated::Rotated};
+use crate::dsp::C64;
+use crate::fec::{block, convolutional};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+const VERSION: i64 = 1;
+/// The data symbols of a full frame, roughly.
+const FRAME_SYMBOLS: usize = 4096;
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "family", rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Definition {
+    /// The points of the symbol 0 and of each positive group, as real and imaginary parts.
+    WaveletPoints {
+        columns: usize,
+        symbols_per_point: usize,
+        points: Vec<[f64; 2]>,
+    },
+    WaveletPairs {
+        columns: usize,
+    },
+    WaveletHalf {
+        columns: usize,
+    },
+    /// The symbols of each message in turn.
+    WordList {
+        psk: usize,
+        words: Vec<Vec<u8>>,
+    },
+    /// For each level from the lowest, the rows of a generator matrix, in 0s and 1s.
+    Multilevel {
+        levels: Vec<Vec<String>>,
+    },
+    RotatedQpsk {
+        angle_degrees: f64,
+    },
+    /// For each input, a polynomial for each output, in octal.
+    Convolutional {
+        polynomials: Vec<Vec<String>>,
+    },
+}
+
+/// A scheme, and the message bits of its full frame.
+pub(super) type Built = (Box<dyn Scheme>, usize);
+
+impl Definition {
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
+            let line = before.matches('\n').count() + 1;
+            anyhow!("it is not a design file: line {line}: {}", error.message())
+        })?;
+        ensure!(table.contains_key("family"), "it is not a design file: it names no family");
+        match table.remove("version") {
+            Some(Value::Integer(VERSION)) => {}
+            Some(other) => bail!(
+                "it is in version {other} of the format, and this marola reads version {VERSION}"
+            ),
+            None => bail!("it lacks the line: version = {VERSION}"),
+        }
+        table.try_into().map_err(|error: toml::de::Error| anyhow!("{}", error.message()))
+    }
+
+    /// With one line for each entry of a list.
+    pub(crate) fn to_toml(&self) -> String {
+        let mut text = format!("version = {VERSION}\n");
+        for (key, value) in Table::try_from(self).expect("a definition is a table") {
+            text += &match value {
+                Value::Array(entries) => {
+                    let lines: String =
+                        entries.iter().map(|entry| format!("    {entry},\n")).collect();
+                    format!("{key} = [\n{lines}]\n")
+                }
+                value => format!("{key} = {value}\n"),
+            };
+        }
+        text
+    }
+
+    pub(crate) fn alphabet(&self) -> Result<Alphabet> {
+        let Self::WaveletPoints { columns, symbols_per_point, points } = self else {
+            bail!("this design has no point for each wavelet symbol");
+        };
+        check_columns(*columns)?;
+        let points: Vec<_> = points.iter().map(|&[re, im]| C64::new(re, im)).collect();
+        Alphabet::new(*columns, *symbols_per_point, &points)
+    }
+
+    pub(super) fn build(&self) -> Result<Built> {
+        Ok(match self {
+            Self::WaveletPoints { columns, .. } => {
+                wavelet(*columns, Mapping::Points(self.alphabet()?))?
+            }
+            Self::WaveletPairs { columns } => wavelet(*columns, Mapping::Pairs)?,
+            Self::WaveletHalf { columns } => wavelet(*columns, Mapping::Half)?,
+            Self::WordList { psk, words } => blocks(BlockCoded::listed(*psk, words)?),
+            Self::Multilevel { levels } => {
+                let code = |(level, rows): (usize, &Vec<String>)| {
+                    block_code(rows).with_context(|| format!("level {level}"))
+                };
+                let codes = levels.iter().enumerate().map(code).collect::<Result<_>>()?;
+                blocks(BlockCoded::multilevel(codes)?)
+            }
+            Self::RotatedQpsk { angle_degrees } => {
+                ensure!((0.0..=45.0).contains(angle_degrees), "the angle must be 0 to 45 degrees");
+                framed(Rotated::new(*angle_degrees), FRAME_SYMBOLS, 1)
+            }
+            Self::Convolutional { polynomials } => {
+                framed(Convolutional(convolutional_code(polynomials)?), FRAME_SYMBOLS, 1)
+            }
+        })
+    }
+}
+
+/// A frame of about so many symbols, in whole bytes and whole words.
+fn framed(scheme: impl Scheme + 'static, symbols: usize, word_bits: usize) -> Built {
+    let unit = word_bits << (3 - word_bits.trailing_zeros().min(3));
+    let units = (symbols as f64 * scheme.bits_per_symbol() / unit as f64).round().max(1.0);
+    (Box::new(scheme), unit * units as usize)
+}
+
+fn blocks(scheme: BlockCoded) -> Built {
+    let word_bits = scheme.word_bits();
+    framed(scheme, FRAME_SYMBOLS, word_bits)
+}
+
+/// A long matrix is only as good as the number of fades that a frame meets, so its frame is longer.
+fn wavelet(columns: usize, mapping: Mapping) -> Result<Built> {
+    check_columns(columns)?;
+    Ok(framed(Wavelet::new(columns, mapping), FRAME_SYMBOLS * if columns > 32 { 2 } else { 1 }, 1))
+}
+
+fn block_code(rows: &[String]) -> Result<block::Code> {
+    let length = rows.first().map_or(0, String::len);
+    let word = |row: &String| {
+        ensure!(
+            row.len() == length
+                && length <= block::MAX_LENGTH
+                && row.bytes().all(|bit| b"01".contains(&bit)),
+            "rows must be equally long, with up to {} digits 0 and 1, unlike {row:?}",
+            block::MAX_LENGTH
+        );
+        Ok(row.bytes().rev().fold(0, |word, bit| word << 1 | u64::from(bit - b'0')))
+    };
+    block::Code::new(length, &rows.iter().map(word).collect::<Result<Vec<_>>>()?)
+}
+
+pub(crate) fn convolutional_code(polynomials: &[Vec<String>]) -> Result<convolutional::Code> {
+    let octal = |text: &String| {
+        u32::from_str_radix(text, 8)
+            .ok()
+            .with_context(|| format!("{text:?} is not a polynomial in octal"))
+    };
+    let rows = polynomials.iter().map(|row| row.iter().map(octal).collect());
+    convolutional::Code::new(&rows.collect::<Result<Vec<_>>>()?)
+}

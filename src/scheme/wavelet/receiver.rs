@@ -1,0 +1,183 @@
+//! The two receivers. Everything here is laid out in halves, as the butterflies want it.
+
+use super::alphabet::log_chance;
+use super::{Mapping, Wavelet};
+use crate::dsp::lanes::{LANES, mean_of_bit};
+use crate::dsp::{C32, simd::vectorised};
+use crate::scheme::Moments;
+
+pub(super) const ROUNDS: usize = 5;
+
+pub(super) struct Decoder {
+    scheme: &'static Wavelet,
+    /// The evidence about each amplitude's point. For a mapping on lines, the point is taken to be
+    /// the amplitude itself.
+    pub(super) heard: Vec<(C32, f32)>,
+    pub(super) llrs: Vec<f32>,
+    /// Of each amplitude on a line, from the most negative.
+    log_chances: Vec<f32>,
+    /// What the code says of each amplitude.
+    priors: Vec<f32>,
+    values: Vec<f32>,
+}
+
+#[inline(always)]
+fn mean(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for group in groups {
+        sums.iter_mut().zip(group).for_each(|(sum, &value)| *sum += term(value));
+    }
+    (sums.iter().sum::<f32>() + rest.iter().map(|&value| term(value)).sum::<f32>())
+        / values.len() as f32
+}
+
+/// Takes a Gaussian prior back out of posterior means. They become what the rest of the evidence
+/// says, whose variance is returned.
+#[inline(always)]
+fn extrinsic(means: &mut [f32], variance: f32, priors: &[f32], prior_variance: f32) -> f32 {
+    let variance = variance.clamp(1e-5 * prior_variance, 0.95 * prior_variance);
+    let gain = prior_variance / (prior_variance - variance);
+    for (mean, prior) in means.iter_mut().zip(priors) {
+        *mean = prior + gain * (*mean - prior);
+    }
+    gain * variance
+}
+
+impl Decoder {
+    pub(super) fn new(scheme: &'static Wavelet) -> Self {
+        let (terms, most) = (scheme.butterflies.terms(), scheme.greatest() as i32);
+        let log_chances =
+            (-most..=most).step_by(2).map(|sum| log_chance(terms, sum) as f32).collect();
+        Self {
+            scheme,
+            heard: Vec::new(),
+            llrs: Vec::new(),
+            log_chances,
+            priors: Vec::new(),
+            values: Vec::new(),
+        }
+    }
+
+    /// Santos's receiver: the most probable value of each amplitude, then the correlator bank.
+    pub(super) fn detect_and_correlate(&mut self) {
+        let mut llrs = std::mem::take(&mut self.llrs);
+        llrs.clear();
+        llrs.extend(self.heard.iter().map(|&(matched, snr)| match &self.scheme.mapping {
+            Mapping::Points(alphabet) => {
+                alphabet.quantiser.representative(alphabet.most_probable(matched, snr)) as f32
+            }
+            _ => self.most_probable(matched.re, snr),
+        }));
+        self.scheme.butterflies.correlate(&mut llrs);
+        // The outputs' own size and scatter say how far to trust them.
+        let size = mean(&llrs, f32::abs);
+        let scatter = mean(&llrs, |output| (output.abs() - size).powi(2));
+        let scale = 2.0 * size / scatter.max(0.05 * size * size).max(1e-9);
+        llrs.iter_mut().for_each(|output| *output *= scale);
+        self.llrs = llrs;
+    }
+
+    /// The score has one peak, near where a Gaussian prior would put it, so a short climb finds it.
+    fn most_probable(&self, matched: f32, snr: f32) -> f32 {
+        let (most, terms) = (self.scheme.greatest() as f32, self.scheme.butterflies.terms() as f32);
+        let amplitude = |level: usize| 2.0 * level as f32 - most;
+        let rises_after = |level: usize| {
+            let by_channel = 4.0 * (matched - snr * (amplitude(level) + 1.0));
+            by_channel + self.log_chances[level + 1] - self.log_chances[level] > 0.0
+        };
+        let rough = matched / (snr + 0.5 / terms);
+        let mut level = ((rough.clamp(-most, most) + most + 1.0) / 2.0) as usize;
+        while level + 1 < self.log_chances.len() && rises_after(level) {
+            level += 1;
+        }
+        while level > 0 && !rises_after(level - 1) {
+            level -= 1;
+        }
+        amplitude(level)
+    }
+
+    /// Expectation propagation through the orthogonal transform, also called OAMP or VAMP. Each
+    /// amplitude is estimated from its own symbol, and each bit from its own correlator; only
+    /// extrinsic means and one variance pass between the two.
+    pub(super) fn iterate(&mut self, rounds: usize) {
+        let (butterflies, terms) =
+            (&self.scheme.butterflies, self.scheme.butterflies.terms() as f32);
+        // The few bits that are confidently wrong must stay open to doubt, or the rounds diverge.
+        // One such bit puts each of its amplitudes out by 2.
+        let least_variance = 2f32.clamp(0.02 * terms, 0.1 * terms);
+        let mut variance = terms;
+        self.priors.clear();
+        self.priors.resize(self.heard.len(), 0.0);
+        for round in 1..=rounds {
+            let doubt = vectorised!(self.estimate_amplitudes(variance));
+            let noise = extrinsic(&mut self.values, doubt, &self.priors, variance) / terms;
+            butterflies.correlate(&mut self.values);
+            self.llrs.clear();
+            self.llrs.extend(self.values.iter().map(|output| output * (2.0 / noise)));
+            if round < rounds {
+                let doubt = vectorised!(self.estimate_bits());
+                variance = extrinsic(&mut self.priors, doubt, &self.values, noise) * terms;
+                variance = variance.max(least_variance);
+                butterflies.spread(&mut self.priors);
+            }
+        }
+    }
+
+    /// Puts posterior means in `values`, and returns their mean variance.
+    #[inline(always)]
+    fn estimate_amplitudes(&mut self, prior_variance: f32) -> f32 {
+        self.values.resize(self.heard.len(), 0.0);
+        let mut variances = [0.0; LANES];
+        let groups = self.heard.chunks(LANES).zip(self.priors.chunks(LANES));
+        for ((heard, priors), means) in groups.zip(self.values.chunks_mut(LANES)) {
+            let outputs = means.iter_mut().zip(&mut variances);
+            if let Mapping::Points(alphabet) = &self.scheme.mapping {
+                let posterior = alphabet.posterior(heard, priors, prior_variance);
+                for (lane, (mean, sum)) in outputs.enumerate() {
+                    (*mean, *sum) = (posterior.mean[lane], *sum + posterior.variance[lane]);
+                }
+            } else {
+                for ((mean, sum), ((matched, snr), prior)) in outputs.zip(heard.iter().zip(priors))
+                {
+                    let variance = 1.0 / (2.0 * snr + 1.0 / prior_variance);
+                    *mean = variance * (2.0 * matched.re + prior * (1.0 / prior_variance));
+                    *sum += variance;
+                }
+            }
+        }
+        variances.iter().sum::<f32>() / self.heard.len() as f32
+    }
+
+    /// Puts the bits' means in `priors`, and returns their mean variance.
+    #[inline(always)]
+    fn estimate_bits(&mut self) -> f32 {
+        self.priors.resize(self.llrs.len(), 0.0);
+        for (mean, &llr) in self.priors.iter_mut().zip(&self.llrs) {
+            *mean = mean_of_bit(llr);
+        }
+        mean(&self.priors, |mean| 1.0 - mean * mean)
+    }
+
+    /// What the last soft bits make of each amplitude's point.
+    pub(super) fn moments(&mut self) -> Vec<Moments> {
+        let variance = vectorised!(self.estimate_bits()) * self.scheme.butterflies.terms() as f32;
+        self.scheme.butterflies.spread(&mut self.priors);
+        let Mapping::Points(alphabet) = &self.scheme.mapping else {
+            return self
+                .priors
+                .iter()
+                .map(|&mean| Moments { mean: mean.into(), variance })
+                .collect();
+        };
+        let mut moments = Vec::new();
+        for (heard, priors) in self.heard.chunks(LANES).zip(self.priors.chunks(LANES)) {
+            let posterior = vectorised!(alphabet.posterior(heard, priors, variance.max(0.1)));
+            moments.extend((0..heard.len()).map(|lane| {
+                let mean = C32::new(posterior.point_re[lane], posterior.point_im[lane]);
+                Moments { mean, variance: (posterior.point_power[lane] - mean.norm_sqr()).max(0.0) }
+            }));
+        }
+        moments
+    }
+}

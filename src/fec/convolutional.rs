@@ -2,9 +2,11 @@
 
 use super::trellis::{self, Edge, Trellis};
 use crate::dsp::bits::{read_field, write_field};
-use crate::dsp::lanes::{IMPOSSIBLE, LANES, Lanes, each, either};
+use crate::dsp::lanes::{IMPOSSIBLE, LANES, Lanes, Vector, either, load};
 use crate::dsp::simd::vectorised;
 use anyhow::{Result, ensure};
+use fearless_simd::prelude::*;
+use std::{array, ops::Range};
 
 const MAX_MEMORY: u32 = 12;
 const MAX_LABEL_BITS: usize = 10;
@@ -162,11 +164,12 @@ impl Decoder {
         self.sent.clear();
         for first in (0..steps).step_by(stretch * LANES) {
             let start = |lane: usize| (first + lane * stretch) as isize - overlap as isize;
-            vectorised!(self.weigh(code, llrs, std::array::from_fn(start), stretch + 2 * overlap));
+            self.weigh(code, llrs, array::from_fn(start), stretch + 2 * overlap);
             self.engine.decode(&code.trellis, &self.metrics, exact);
+            let kept = overlap..overlap + stretch;
             match exact {
-                true => vectorised!(self.marginalise::<true>(width, overlap..overlap + stretch)),
-                false => vectorised!(self.marginalise::<false>(width, overlap..overlap + stretch)),
+                true => vectorised!(simd => self.marginalise::<true, _>(simd, width, kept)),
+                false => vectorised!(simd => self.marginalise::<false, _>(simd, width, kept)),
             }
             for lane in 0..LANES {
                 if !exact {
@@ -190,7 +193,6 @@ impl Decoder {
     }
 
     /// Outside the message the input is zero, which also fixes the first and last states.
-    #[inline(always)]
     fn weigh(&mut self, code: &Code, llrs: &[f32], starts: [isize; LANES], window: usize) {
         let (outputs, free_steps) = (code.outputs, llrs.len() / code.outputs - code.tail);
         self.metrics.resize(window * code.trellis.labels(), [0.0; LANES]);
@@ -200,32 +202,39 @@ impl Decoder {
             metrics[0] = [0.0; LANES];
             for bit in 0..outputs {
                 let place = |lane| step(lane).wrapping_mul(outputs).wrapping_add(outputs - 1 - bit);
-                let llr: Lanes = each(|lane| llrs.get(place(lane)).copied().unwrap_or(0.0));
+                let llr: Lanes =
+                    array::from_fn(|lane| llrs.get(place(lane)).copied().unwrap_or(0.0));
                 for label in 0..1 << bit {
                     let without = metrics[label];
-                    metrics[label | 1 << bit] = each(|lane| without[lane] - llr[lane]);
+                    metrics[label | 1 << bit] = array::from_fn(|lane| without[lane] - llr[lane]);
                 }
             }
-            let barred: Lanes = each(|lane| if step(lane) < free_steps { 0.0 } else { IMPOSSIBLE });
+            let barred: Lanes =
+                array::from_fn(|lane| if step(lane) < free_steps { 0.0 } else { IMPOSSIBLE });
             for label in 1 << outputs..metrics.len() {
                 let output = metrics[label & ((1 << outputs) - 1)];
-                metrics[label] = each(|lane| output[lane] + barred[lane]);
+                metrics[label] = array::from_fn(|lane| output[lane] + barred[lane]);
             }
         }
     }
 
     #[inline(always)]
-    fn marginalise<const EXACT: bool>(&mut self, width: usize, steps: std::ops::Range<usize>) {
+    fn marginalise<const EXACT: bool, S: Simd>(
+        &mut self,
+        simd: S,
+        width: usize,
+        steps: Range<usize>,
+    ) {
         self.bits.clear();
         let kept = &self.engine.posteriors[steps.start << width..steps.end << width];
         for posteriors in kept.chunks_exact(1 << width) {
             for bit in (0..width).rev() {
-                let mut sides = [[IMPOSSIBLE; LANES]; 2];
-                for (label, &posterior) in posteriors.iter().enumerate() {
+                let mut sides = [Vector::splat(simd, IMPOSSIBLE); 2];
+                for (label, posterior) in posteriors.iter().enumerate() {
                     let side = &mut sides[label >> bit & 1];
-                    *side = either::<EXACT, LANES>(*side, posterior);
+                    *side = either::<EXACT, S, _>(*side, load(simd, posterior));
                 }
-                self.bits.push(each(|lane| sides[0][lane] - sides[1][lane]));
+                self.bits.push((sides[0] - sides[1]).to_array());
             }
         }
     }
@@ -285,9 +294,12 @@ mod tests {
     #[test]
     fn soft_decisions_correct_the_burst_of_lopes_that_hard_ones_cannot() {
         // The metrics 5, 4, 2 and 0 put a strong bit 5 ahead of its opposite, and a weak one 2.
-        let llrs =
-            [-5, 2, -2, -2, 2, 2, 2, 2, -5, 2, -5, -2, -5, -2, 2, -2, -2, 2, -5, -5, -5, -5, -5, 5]
-                .map(|metric| metric as f32);
+        // The received bits are the thesis's; the seven wrong ones are taken to be the weak ones.
+        let sent = encoded(&rate_one_third(), &bits("110101"));
+        let heard = bits("101 100 001 011 110 110 111 110");
+        let llrs: [f32; 24] = array::from_fn(|at| {
+            (1.0 - 2.0 * f32::from(heard[at])) * if heard[at] == sent[at] { 5.0 } else { 2.0 }
+        });
         assert_eq!(viterbi(&rate_one_third(), &llrs, 6), bits("110101"));
         assert_ne!(viterbi(&rate_one_third(), &llrs.map(f32::signum), 6), bits("110101"));
     }
@@ -338,8 +350,8 @@ mod tests {
             _ if label < 4 => 0.0,
             _ => IMPOSSIBLE,
         };
-        let metrics: Vec<_> = (0..9012 * 8).map(|at| [metric(at / 8, at % 8)]).collect();
-        let (mut whole, mut path) = (trellis::Decoder::<1>::default(), Vec::new());
+        let metrics: Vec<_> = (0..9012 * 8).map(|at| [metric(at / 8, at % 8); 4]).collect();
+        let (mut whole, mut path) = (trellis::Decoder::<4>::default(), Vec::new());
         whole.decode(&code.trellis, &metrics, false);
         whole.best_path(&code.trellis, &metrics, 0, &mut path);
         let expected: Vec<u8> = path[6..9006].iter().map(|label| (label >> 2) as u8).collect();

@@ -4,8 +4,9 @@
 //! means is the caller's business: output bits, an input with its prior, or the edge itself. A path
 //! may start and end in any state, so a known one is enforced by ruling labels out.
 
-use crate::dsp::lanes::{IMPOSSIBLE, each, either};
+use crate::dsp::lanes::{Floats, IMPOSSIBLE, either};
 use crate::dsp::simd::vectorised;
+use fearless_simd::{f32x4, f32x16, prelude::*};
 
 /// Metrics are brought back to zero this often, to keep their precision.
 const RESCALE_STEPS: usize = 16;
@@ -20,8 +21,19 @@ pub(crate) struct Edge {
 struct Section {
     /// In order of the state that they lead to.
     edges: Vec<Edge>,
+    /// Where the edges into each state start, and where the last end.
+    arrivals: Vec<usize>,
     states_before: usize,
-    states_after: usize,
+}
+
+impl Section {
+    fn states_after(&self) -> usize {
+        self.arrivals.len() - 1
+    }
+
+    fn edges_into(&self, state: usize) -> &[Edge] {
+        &self.edges[self.arrivals[state]..self.arrivals[state + 1]]
+    }
 }
 
 /// Sections that follow each other, and then repeat.
@@ -38,7 +50,9 @@ impl Trellis {
             let count =
                 |end: fn(&Edge) -> u32| edges.iter().map(end).max().map_or(0, |last| last + 1);
             let (before, after) = (count(|edge| edge.from), count(|edge| edge.to));
-            Section { edges, states_before: before as usize, states_after: after as usize }
+            let arrivals =
+                (0..=after).map(|to| edges.partition_point(|edge| edge.to < to)).collect();
+            Section { edges, arrivals, states_before: before as usize }
         };
         Self { sections: sections.into_iter().map(section).collect(), labels }
     }
@@ -52,11 +66,15 @@ impl Trellis {
     }
 
     fn section(&self, step: usize) -> &Section {
-        &self.sections[step % self.sections.len()]
+        match &self.sections[..] {
+            [only] => only,
+            sections => &sections[step % sections.len()],
+        }
     }
 }
 
-/// Decodes `N` independent sequences at once, one in each lane.
+/// Decodes `N` independent sequences at once, one in each lane. `N` is 16, or 4 where there are few:
+/// four lanes cost no more time than one.
 #[derive(Default)]
 pub(crate) struct Decoder<const N: usize> {
     /// The forward metric of every state before each step, and after the last.
@@ -70,9 +88,10 @@ impl<const N: usize> Decoder<N> {
     /// `metrics` has the log-likelihood of every label for each step in turn. If `exact`, the
     /// posteriors sum over all paths; otherwise they are those of the best path through each label.
     pub(crate) fn decode(&mut self, trellis: &Trellis, metrics: &[[f32; N]], exact: bool) {
+        const { assert!(N == 4 || N == 16) };
         match exact {
-            true => vectorised!(self.sweep::<true>(trellis, metrics)),
-            false => vectorised!(self.sweep::<false>(trellis, metrics)),
+            true => vectorised!(simd => self.decode_with::<true, _>(simd, trellis, metrics)),
+            false => vectorised!(simd => self.decode_with::<false, _>(simd, trellis, metrics)),
         }
     }
 
@@ -86,50 +105,73 @@ impl<const N: usize> Decoder<N> {
         labels: &mut Vec<u32>,
     ) {
         let steps = metrics.len() / trellis.labels;
-        let mut start = self.forward.len() - trellis.section(steps - 1).states_after;
-        let last = (0..).zip(&self.forward[start..]).max_by(|a, b| a.1[lane].total_cmp(&b.1[lane]));
-        let mut state = last.map_or(0, |(state, _)| state);
+        let mut start = self.forward.len() - trellis.section(steps - 1).states_after();
+        let ends = self.forward[start..].iter().enumerate();
+        let mut state = ends.max_by(|a, b| a.1[lane].total_cmp(&b.1[lane])).map_or(0, |end| end.0);
         labels.resize(steps, 0);
         for (step, metrics) in metrics.chunks_exact(trellis.labels).enumerate().rev() {
-            let Section { edges, states_before, .. } = trellis.section(step);
-            start -= states_before;
+            let section = trellis.section(step);
+            start -= section.states_before;
             let score = |edge: &Edge| {
                 self.forward[start + edge.from as usize][lane] + metrics[edge.label as usize][lane]
             };
-            let arriving = edges[edges.partition_point(|edge| edge.to < state)..].iter();
-            let best = (arriving.take_while(|edge| edge.to == state))
-                .max_by(|a, b| score(a).total_cmp(&score(b)))
-                .expect("every state can be reached");
-            (labels[step], state) = (best.label, best.from);
+            let arriving = section.edges_into(state).iter().map(|edge| (score(edge), edge));
+            let best = arriving.reduce(|a, b| if b.0 > a.0 { b } else { a });
+            let (_, edge) = best.expect("every state can be reached");
+            (labels[step], state) = (edge.label, edge.from as usize);
         }
     }
 
     #[inline(always)]
-    fn sweep<const EXACT: bool>(&mut self, trellis: &Trellis, metrics: &[[f32; N]]) {
-        self.forward.clear();
-        self.forward.resize(trellis.section(0).states_before, [0.0; N]);
+    fn decode_with<const EXACT: bool, S: Simd>(
+        &mut self,
+        simd: S,
+        trellis: &Trellis,
+        metrics: &[[f32; N]],
+    ) {
+        if N == 4 {
+            self.sweep::<EXACT, S, f32x4<S>>(simd, trellis, metrics)
+        } else {
+            self.sweep::<EXACT, S, f32x16<S>>(simd, trellis, metrics)
+        }
+    }
+
+    #[inline(always)]
+    fn sweep<const EXACT: bool, S: Simd, V: Floats<S>>(
+        &mut self,
+        simd: S,
+        trellis: &Trellis,
+        metrics: &[[f32; N]],
+    ) {
+        let steps = metrics.chunks_exact(trellis.labels);
+        let mut end = trellis.section(0).states_before;
+        let later: usize = (0..steps.len()).map(|step| trellis.section(step).states_after()).sum();
+        self.forward.resize(end + later, [0.0; N]);
+        self.forward[..end].fill([0.0; N]);
         let mut start = 0;
-        for (step, metrics) in metrics.chunks_exact(trellis.labels).enumerate() {
-            let (section, end) = (trellis.section(step), self.forward.len());
-            self.forward.resize(end + section.states_after, [IMPOSSIBLE; N]);
+        for (step, metrics) in steps.clone().enumerate() {
+            let section = trellis.section(step);
             let (before, after) = self.forward[start..].split_at_mut(end - start);
-            for edge in &section.edges {
-                let (from, metric) = (before[edge.from as usize], metrics[edge.label as usize]);
-                let to = &mut after[edge.to as usize];
-                *to = either::<EXACT, N>(*to, each(|lane| from[lane] + metric[lane]));
+            let after = &mut after[..section.states_after()];
+            for (state, slot) in after.iter_mut().enumerate() {
+                let mut sum = V::splat(simd, IMPOSSIBLE);
+                for edge in section.edges_into(state) {
+                    let past = V::from_slice(simd, &before[edge.from as usize]);
+                    let metric = V::from_slice(simd, &metrics[edge.label as usize]);
+                    sum = either::<EXACT, S, V>(sum, past + metric);
+                }
+                sum.store_slice(slot);
             }
-            rescale(step, after);
-            start = end;
+            rescale::<S, V, N>(simd, step, after);
+            (start, end) = (end, end + after.len());
         }
 
         let [after, before] = &mut self.backward;
         after.clear();
-        after.resize(self.forward.len() - start, [0.0; N]);
+        after.resize(end - start, [0.0; N]);
         self.posteriors.clear();
         self.posteriors.resize(metrics.len(), [IMPOSSIBLE; N]);
-        let steps = metrics
-            .chunks_exact(trellis.labels)
-            .zip(self.posteriors.chunks_exact_mut(trellis.labels));
+        let steps = steps.zip(self.posteriors.chunks_exact_mut(trellis.labels));
         for (step, (metrics, posteriors)) in steps.enumerate().rev() {
             let section = trellis.section(step);
             start -= section.states_before;
@@ -138,28 +180,32 @@ impl<const N: usize> Decoder<N> {
             let (forward, later, earlier) = (&self.forward[start..], &after[..], &mut before[..]);
             for edge in &section.edges {
                 let (from, label) = (edge.from as usize, edge.label as usize);
-                let (past, metric, future) =
-                    (forward[from], metrics[label], later[edge.to as usize]);
-                let onward: [f32; N] = each(|lane| metric[lane] + future[lane]);
-                earlier[from] = either::<EXACT, N>(earlier[from], onward);
-                let through = each(|lane| past[lane] + onward[lane]);
-                posteriors[label] = either::<EXACT, N>(posteriors[label], through);
+                let future = V::from_slice(simd, &later[edge.to as usize]);
+                let onward = V::from_slice(simd, &metrics[label]) + future;
+                let through = V::from_slice(simd, &forward[from]) + onward;
+                accumulate::<EXACT, S, V>(&mut earlier[from], onward);
+                accumulate::<EXACT, S, V>(&mut posteriors[label], through);
             }
-            rescale(step, earlier);
+            rescale::<S, V, N>(simd, step, earlier);
             std::mem::swap(after, before);
         }
     }
 }
 
 #[inline(always)]
-fn rescale<const N: usize>(step: usize, states: &mut [[f32; N]]) {
+fn accumulate<const EXACT: bool, S: Simd, V: Floats<S>>(sum: &mut [f32], term: V) {
+    either::<EXACT, S, V>(V::from_slice(term.token(), sum), term).store_slice(sum);
+}
+
+#[inline(always)]
+fn rescale<S: Simd, V: Floats<S>, const N: usize>(simd: S, step: usize, states: &mut [[f32; N]]) {
     if step % RESCALE_STEPS == RESCALE_STEPS - 1 {
-        let mut best = [IMPOSSIBLE; N];
-        for &state in &*states {
-            best = either::<false, N>(best, state);
+        let mut best = V::splat(simd, IMPOSSIBLE);
+        for state in &*states {
+            best = best.max(V::from_slice(simd, state));
         }
         for state in states {
-            *state = each(|lane| state[lane] - best[lane]);
+            (V::from_slice(simd, state) - best).store_slice(state);
         }
     }
 }

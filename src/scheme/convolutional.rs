@@ -2,7 +2,7 @@
 
 use super::constellation::Constellation::Qpsk;
 use super::{Codec, Evidence, Moments, Receiver, Scheme, interleaver::Interleaver};
-use crate::dsp::{C32, lanes::mean_of_bit};
+use crate::dsp::C32;
 use crate::fec::convolutional::{Code, Decoder};
 use std::f32::consts::SQRT_2;
 
@@ -52,7 +52,7 @@ struct ConvolutionalCodec {
 
 /// Keeps only the signs, and gives them the weight that a binary symmetric channel would.
 fn harden(llrs: &mut [f32]) {
-    let mean = llrs.iter().map(|llr| mean_of_bit(llr.abs())).sum::<f32>() / llrs.len() as f32;
+    let mean = llrs.iter().map(|llr| (llr.abs() / 2.0).tanh()).sum::<f32>() / llrs.len() as f32;
     // On a grid of sixteenths all sums are exact, so paths that are equally far tie exactly.
     let weight = (32.0 * mean.clamp(0.1, 0.999_99).atanh()).round() / 16.0;
     llrs.iter_mut().for_each(|llr| *llr = weight.copysign(*llr));

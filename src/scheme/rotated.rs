@@ -4,7 +4,6 @@
 use super::constellation::Constellation::Qpsk;
 use super::{Codec, Evidence, Moments, Receiver, Scheme};
 use crate::dsp::C32;
-use crate::dsp::lanes::{each, exp, larger};
 
 pub(super) struct Rotated {
     turned: [C32; 4],
@@ -69,22 +68,21 @@ impl Codec for RotatedCodec {
         let later = (count - count / 2..count).chain(0..count - count / 2);
         self.scores.clear();
         self.scores.extend((0..count).zip(later).map(|(real, imaginary)| {
-            each(|label| {
-                let point = self.turned[label];
+            self.turned.map(|point| {
                 point.re * (2.0 * matched[real].re - gram[real] * point.re)
                     + point.im * (2.0 * matched[imaginary].im - gram[imaginary] * point.im)
             })
         }));
         for &[a, b, c, d] in &self.scores {
-            llrs.extend([larger(a, b) - larger(c, d), larger(a, c) - larger(b, d)]);
+            llrs.extend([a.max(b) - c.max(d), a.max(c) - b.max(d)]);
         }
         llrs.truncate(end);
     }
 
     fn moments(&mut self, moments: &mut Vec<Moments>) {
         let part = |scores: &[f32; 4], axis: fn(C32) -> f32| {
-            let best = scores.iter().copied().fold(f32::MIN, larger);
-            let weights = scores.map(|score| exp(score - best));
+            let best = scores.iter().copied().fold(f32::MIN, f32::max);
+            let weights = scores.map(|score| (score - best).exp());
             let mean = |power: i32| {
                 let terms =
                     weights.iter().zip(self.turned).map(|(w, point)| w * axis(point).powi(power));

@@ -1,8 +1,9 @@
 //! Layered sum-product in floating point, vectorised over the bits of one check.
 
 use super::Matrix;
-use crate::dsp::lanes::{each, larger, ln, mean_of_bit};
+use crate::dsp::lanes::{ln, mean_of_bit};
 use crate::dsp::simd::vectorised;
+use fearless_simd::{f32x8, prelude::*};
 
 const WIDTH: usize = 8;
 /// What fills a check's last vector: a bit that is surely 0.
@@ -24,7 +25,7 @@ impl Decoder {
         let vectors = matrix.checks.iter().map(|check| check.len().div_ceil(WIDTH)).sum();
         self.messages.resize(vectors, [0.0; WIDTH]);
         for _ in 0..max_iterations {
-            vectorised!(self.iterate(matrix, beliefs));
+            vectorised!(simd => self.iterate(simd, matrix, beliefs));
             let bit = |sum: bool, &place: &u32| sum ^ beliefs[place as usize].is_sign_negative();
             if !matrix.checks.iter().any(|check| check.iter().fold(false, bit)) {
                 break;
@@ -33,34 +34,33 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn iterate(&mut self, matrix: &Matrix, beliefs: &mut [f32]) {
+    fn iterate<S: Simd>(&mut self, simd: S, matrix: &Matrix, beliefs: &mut [f32]) {
         let mut rest = &mut self.messages[..];
         for check in &matrix.checks {
             let messages = rest.split_off_mut(..check.len().div_ceil(WIDTH)).unwrap_or_default();
-            let mut products = [1.0; WIDTH];
+            let mut products = f32x8::splat(simd, 1.0);
             self.inputs.clear();
-            for (places, old) in check.chunks(WIDTH).zip(&*messages) {
+            for (places, &old) in check.chunks(WIDTH).zip(&*messages) {
                 let belief =
                     |lane: usize| places.get(lane).map_or(SURE, |&at| beliefs[at as usize]);
-                let beliefs: [f32; WIDTH] = each(belief);
-                let inputs: [f32; WIDTH] = each(|lane| beliefs[lane] - old[lane]);
+                let inputs = f32x8::from_fn(simd, belief) - f32x8::load_array(simd, old);
                 // A mean is kept from zero, so that it can be divided out of the product again.
-                let means = each(|lane| {
-                    mean_of_bit(larger(inputs[lane].abs(), 1e-4).copysign(inputs[lane]))
-                });
-                products = each(|lane| products[lane] * means[lane]);
-                self.inputs.push((inputs, means));
+                let means = mean_of_bit(inputs.abs().max(1e-4).copysign(inputs));
+                products *= means;
+                self.inputs.push((inputs.to_array(), means.to_array()));
             }
-            let product: f32 = products.iter().product();
-            for ((places, message), (inputs, means)) in
+            let product = f32x8::splat(simd, products.as_slice().iter().product());
+            for ((places, message), &(inputs, means)) in
                 check.chunks(WIDTH).zip(messages).zip(&self.inputs)
             {
-                *message = each(|lane| {
-                    let others = (product / means[lane]).clamp(-MOST_MEAN, MOST_MEAN);
-                    ln((1.0 + others) / (1.0 - others))
-                });
-                for ((&place, input), message) in places.iter().zip(inputs).zip(&*message) {
-                    beliefs[place as usize] = input + message;
+                let others =
+                    (product / f32x8::load_array(simd, means)).max(-MOST_MEAN).min(MOST_MEAN);
+                let new = ln((others + 1.0) / (-others + 1.0));
+                new.store_array(message);
+                for (&place, belief) in
+                    places.iter().zip((f32x8::load_array(simd, inputs) + new).to_array())
+                {
+                    beliefs[place as usize] = belief;
                 }
             }
         }

@@ -7,10 +7,11 @@ mod word_list;
 use super::interleaver::{Interleaver, padded};
 use super::{Codec, Evidence, Moments, Receiver, Scheme};
 use crate::dsp::bits::{read_field, write_field};
-use crate::dsp::lanes::{LANES, Lanes, each};
+use crate::dsp::lanes::{LANES, Lanes, Vector};
 use crate::dsp::{C32, narrow, phasor, simd::vectorised};
 use crate::fec::block::{Code, MAX_LENGTH};
 use anyhow::{Result, ensure};
+use fearless_simd::prelude::*;
 use multistage::Multistage;
 
 /// A search of all the words is offered for up to this many message bits.
@@ -164,14 +165,14 @@ struct Group {
 impl Group {
     /// All points have the same power, so only their correlation with what was heard matters.
     #[inline(always)]
-    fn score(&mut self, scheme: &BlockCoded, matched: &[C32]) {
+    fn score<S: Simd>(&mut self, simd: S, scheme: &BlockCoded, matched: &[C32]) {
         self.scores.clear();
         for position in 0..scheme.length {
             let heard = |lane: usize| matched[lane * scheme.length + position];
-            let (re, im): (Lanes, Lanes) =
-                (each(|lane| heard(lane).re), each(|lane| heard(lane).im));
+            let re = Vector::from_fn(simd, |lane| heard(lane).re);
+            let im = Vector::from_fn(simd, |lane| heard(lane).im);
             for point in &scheme.points {
-                self.scores.push(each(|lane| 2.0 * (re[lane] * point.re + im[lane] * point.im)));
+                self.scores.push((re * (2.0 * point.re) + im * (2.0 * point.im)).to_array());
             }
         }
     }
@@ -204,10 +205,10 @@ impl Codec for BlockCodec {
         self.matched.resize(self.matched.len().next_multiple_of(group_symbols), C32::ZERO);
         self.means.clear();
         for matched in self.matched.chunks(group_symbols) {
-            vectorised!(group.score(scheme, matched));
+            vectorised!(simd => group.score(simd, scheme, matched));
             match &mut self.multistage {
                 Some(multistage) => multistage.decode(scheme, group),
-                None => vectorised!(word_list::decode(scheme, group)),
+                None => vectorised!(simd => word_list::decode(simd, scheme, group)),
             }
             for lane in 0..LANES {
                 llrs.extend(group.llrs.iter().map(|llr| llr[lane]));

@@ -1,8 +1,9 @@
 //! A point for each wavelet symbol, or for each group of neighbouring ones.
 
-use crate::dsp::lanes::{IMPOSSIBLE, LANES, Lanes, each, exp, larger};
+use crate::dsp::lanes::{IMPOSSIBLE, Lanes, Vector, exp};
 use crate::dsp::{C32, C64, narrow};
 use anyhow::{Result, ensure};
+use fearless_simd::prelude::*;
 
 /// The logarithm of the chance that `terms` random signs have this sum (Santos 2014, eq. 2.12).
 pub(super) fn log_chance(terms: usize, sum: i32) -> f64 {
@@ -63,12 +64,11 @@ pub(crate) struct Alphabet {
     pub(super) quantiser: Quantiser,
     pub(crate) points: Vec<C32>,
     log_chances: Vec<f32>,
-    /// Each symbol within five standard deviations, with its group.
-    symbols: Vec<(f32, usize)>,
+    /// The symbols of each group that lie within five standard deviations.
+    symbols: Vec<Vec<f32>>,
 }
 
 /// What is believed of the symbols in each lane, and of their points.
-#[derive(Default)]
 pub(super) struct Posterior {
     pub(super) mean: Lanes,
     pub(super) variance: Lanes,
@@ -99,10 +99,12 @@ impl Alphabet {
             "two groups have the same point; only that of 0 may lie on the real axis"
         );
         let most = columns.min((5.0 * (columns as f64).sqrt()) as usize / 2 * 2) as i32;
-        let symbols =
-            (-most..=most).step_by(2).map(|symbol| (symbol as f32, quantiser.group(symbol)));
+        let mut symbols = vec![Vec::new(); points.len()];
+        for symbol in (-most..=most).step_by(2) {
+            symbols[quantiser.group(symbol)].push(symbol as f32);
+        }
         let log_chances = chances.iter().map(|chance| chance.ln() as f32).collect();
-        Ok(Self { quantiser, points, log_chances, symbols: symbols.collect() })
+        Ok(Self { quantiser, points, log_chances, symbols })
     }
 
     pub(crate) fn group(&self, symbol: i32) -> usize {
@@ -116,61 +118,59 @@ impl Alphabet {
         for (group, (point, prior)) in self.points.iter().zip(&self.log_chances).enumerate() {
             let score = 2.0 * (matched * point.conj()).re - snr * point.norm_sqr() + prior;
             best = if score > best_score { group } else { best };
-            best_score = larger(score, best_score);
+            best_score = score.max(best_score);
         }
         best
     }
 
-    /// Combines what was heard of up to [`LANES`] symbols with a Gaussian belief about each.
+    /// Combines what was heard of a vector's worth of symbols with a Gaussian belief about each.
     #[inline(always)]
-    pub(super) fn posterior(
+    pub(super) fn posterior<S: Simd>(
         &self,
+        simd: S,
         heard: &[(C32, f32)],
         means: &[f32],
         variance: f32,
     ) -> Posterior {
         let at = |lane: usize| heard.get(lane).copied().unwrap_or_default();
-        let (re, im, snr): (Lanes, Lanes, Lanes) =
-            (each(|lane| at(lane).0.re), each(|lane| at(lane).0.im), each(|lane| at(lane).1));
-        let means: Lanes = each(|lane| means.get(lane).copied().unwrap_or(0.0));
-        let (curvature, mut best) = (0.5 / variance, [IMPOSSIBLE; LANES]);
-        let mut sums = Posterior::default();
-        let mut total = [0.0; LANES];
+        let re = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.re);
+        let im = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.im);
+        let snr = Vector::from_fn(simd, |lane| at(lane).1);
+        let means = Vector::from_fn(simd, |lane| means.get(lane).copied().unwrap_or(0.0));
+        let (curvature, zero) = (-0.5 / variance, Vector::splat(simd, 0.0));
+        let mut best = Vector::splat(simd, IMPOSSIBLE);
+        let [mut total, mut shift, mut square, mut point_re, mut point_im, mut power] = [zero; 6];
         // The first pass finds the greatest score, so that the second cannot overflow.
         for summing in [false, true] {
-            for &(symbol, group) in &self.symbols {
-                let point = self.points[group];
-                let power = point.norm_sqr();
-                let miss: Lanes = each(|lane| symbol - means[lane]);
-                let score: Lanes = each(|lane| {
-                    2.0 * point.re * re[lane] + 2.0 * point.im * im[lane]
-                        - power * snr[lane]
-                        - curvature * miss[lane] * miss[lane]
-                });
-                if !summing {
-                    best = each(|lane| larger(best[lane], score[lane]));
-                    continue;
+            for (point, symbols) in self.points.iter().zip(&self.symbols) {
+                let by_channel = re * point.re + im * point.im - snr * point.norm_sqr();
+                let mut in_group = zero;
+                for &symbol in symbols {
+                    let miss = -means + symbol;
+                    let score = (miss * miss).mul_add(curvature, by_channel);
+                    if summing {
+                        let weight = exp(score - best);
+                        in_group += weight;
+                        shift = weight.mul_add(miss, shift);
+                        square = weight.mul_add(miss * miss, square);
+                    } else {
+                        best = best.max(score);
+                    }
                 }
-                let weight: Lanes = each(|lane| exp(score[lane] - best[lane]));
-                total = each(|lane| total[lane] + weight[lane]);
-                sums = Posterior {
-                    mean: each(|lane| sums.mean[lane] + weight[lane] * miss[lane]),
-                    variance: each(|lane| {
-                        sums.variance[lane] + weight[lane] * miss[lane] * miss[lane]
-                    }),
-                    point_re: each(|lane| sums.point_re[lane] + weight[lane] * point.re),
-                    point_im: each(|lane| sums.point_im[lane] + weight[lane] * point.im),
-                    point_power: each(|lane| sums.point_power[lane] + weight[lane] * power),
-                };
+                total += in_group;
+                point_re = in_group.mul_add(point.re, point_re);
+                point_im = in_group.mul_add(point.im, point_im);
+                power = in_group.mul_add(point.norm_sqr(), power);
             }
         }
-        let shift: Lanes = each(|lane| sums.mean[lane] / total[lane]);
+        let scale = total.recip();
+        let shift = shift * scale;
         Posterior {
-            mean: each(|lane| means[lane] + shift[lane]),
-            variance: each(|lane| sums.variance[lane] / total[lane] - shift[lane] * shift[lane]),
-            point_re: each(|lane| sums.point_re[lane] / total[lane]),
-            point_im: each(|lane| sums.point_im[lane] / total[lane]),
-            point_power: each(|lane| sums.point_power[lane] / total[lane]),
+            mean: (means + shift).to_array(),
+            variance: (square * scale - shift * shift).to_array(),
+            point_re: (point_re * scale).to_array(),
+            point_im: (point_im * scale).to_array(),
+            point_power: (power * scale).to_array(),
         }
     }
 }

@@ -2,9 +2,10 @@
 
 use super::alphabet::log_chance;
 use super::{Mapping, Wavelet};
-use crate::dsp::lanes::{LANES, mean_of_bit};
+use crate::dsp::lanes::{LANES, load, mean_of_bit};
 use crate::dsp::{C32, simd::vectorised};
 use crate::scheme::Moments;
+use fearless_simd::prelude::*;
 
 pub(super) const ROUNDS: usize = 5;
 
@@ -110,13 +111,13 @@ impl Decoder {
         self.priors.clear();
         self.priors.resize(self.heard.len(), 0.0);
         for round in 1..=rounds {
-            let doubt = vectorised!(self.estimate_amplitudes(variance));
+            let doubt = vectorised!(simd => self.estimate_amplitudes(simd, variance));
             let noise = extrinsic(&mut self.values, doubt, &self.priors, variance) / terms;
             butterflies.correlate(&mut self.values);
             self.llrs.clear();
             self.llrs.extend(self.values.iter().map(|output| output * (2.0 / noise)));
             if round < rounds {
-                let doubt = vectorised!(self.estimate_bits());
+                let doubt = vectorised!(simd => self.estimate_bits(simd));
                 variance = extrinsic(&mut self.priors, doubt, &self.values, noise) * terms;
                 variance = variance.max(least_variance);
                 butterflies.spread(&mut self.priors);
@@ -126,14 +127,14 @@ impl Decoder {
 
     /// Puts posterior means in `values`, and returns their mean variance.
     #[inline(always)]
-    fn estimate_amplitudes(&mut self, prior_variance: f32) -> f32 {
+    fn estimate_amplitudes<S: Simd>(&mut self, simd: S, prior_variance: f32) -> f32 {
         self.values.resize(self.heard.len(), 0.0);
         let mut variances = [0.0; LANES];
         let groups = self.heard.chunks(LANES).zip(self.priors.chunks(LANES));
         for ((heard, priors), means) in groups.zip(self.values.chunks_mut(LANES)) {
             let outputs = means.iter_mut().zip(&mut variances);
             if let Mapping::Points(alphabet) = &self.scheme.mapping {
-                let posterior = alphabet.posterior(heard, priors, prior_variance);
+                let posterior = alphabet.posterior(simd, heard, priors, prior_variance);
                 for (lane, (mean, sum)) in outputs.enumerate() {
                     (*mean, *sum) = (posterior.mean[lane], *sum + posterior.variance[lane]);
                 }
@@ -151,17 +152,20 @@ impl Decoder {
 
     /// Puts the bits' means in `priors`, and returns their mean variance.
     #[inline(always)]
-    fn estimate_bits(&mut self) -> f32 {
-        self.priors.resize(self.llrs.len(), 0.0);
-        for (mean, &llr) in self.priors.iter_mut().zip(&self.llrs) {
-            *mean = mean_of_bit(llr);
+    fn estimate_bits<S: Simd>(&mut self, simd: S) -> f32 {
+        self.priors.clone_from(&self.llrs);
+        self.priors.resize(self.llrs.len().next_multiple_of(LANES), 0.0);
+        for lanes in self.priors.as_chunks_mut().0 {
+            mean_of_bit(load(simd, lanes)).store_array(lanes);
         }
+        self.priors.truncate(self.llrs.len());
         mean(&self.priors, |mean| 1.0 - mean * mean)
     }
 
     /// What the last soft bits make of each amplitude's point.
     pub(super) fn moments(&mut self) -> Vec<Moments> {
-        let variance = vectorised!(self.estimate_bits()) * self.scheme.butterflies.terms() as f32;
+        let variance =
+            vectorised!(simd => self.estimate_bits(simd)) * self.scheme.butterflies.terms() as f32;
         self.scheme.butterflies.spread(&mut self.priors);
         let Mapping::Points(alphabet) = &self.scheme.mapping else {
             return self
@@ -172,7 +176,8 @@ impl Decoder {
         };
         let mut moments = Vec::new();
         for (heard, priors) in self.heard.chunks(LANES).zip(self.priors.chunks(LANES)) {
-            let posterior = vectorised!(alphabet.posterior(heard, priors, variance.max(0.1)));
+            let posterior =
+                vectorised!(simd => alphabet.posterior(simd, heard, priors, variance.max(0.1)));
             moments.extend((0..heard.len()).map(|lane| {
                 let mean = C32::new(posterior.point_re[lane], posterior.point_im[lane]);
                 Moments { mean, variance: (posterior.point_power[lane] - mean.norm_sqr()).max(0.0) }

@@ -108,7 +108,8 @@ fn a_symbol_s_posterior_is_the_plain_sum_on_every_back_end() {
     let heard: Vec<_> = Random::new(3).noise(13).into_iter().map(|z| (z * 3.0, 2.0)).collect();
     let priors: Vec<f32> = (0..13).map(|lane| lane as f32 - 6.0).collect();
     on_every_back_end(|name| {
-        let posterior = crate::dsp::simd::vectorised!(alphabet.posterior(&heard, &priors, 3.0));
+        let posterior =
+            crate::dsp::simd::vectorised!(simd => alphabet.posterior(simd, &heard, &priors, 3.0));
         for (lane, (matched, snr)) in heard.iter().enumerate() {
             let moment = |power: i32| -> f32 {
                 let term = |(group, point): (usize, &C32)| {

@@ -14,7 +14,7 @@ const MAX_LABEL_BITS: usize = 10;
 const STRETCH: usize = 256;
 /// A stretch is decoded with this many steps on each side for each bit of memory. Survivors merge
 /// within about five, so the result is that of one pass over the whole message.
-const OVERLAP_PER_MEMORY: usize = 16;
+const OVERLAP_PER_MEMORY: usize = 12;
 
 pub(crate) struct Code {
     inputs: usize,

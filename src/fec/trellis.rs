@@ -9,7 +9,7 @@ use crate::dsp::simd::vectorised;
 use fearless_simd::{f32x4, f32x16, prelude::*};
 
 /// Metrics are brought back to zero this often, to keep their precision.
-const RESCALE_STEPS: usize = 16;
+const RESCALE_STEPS: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
@@ -73,8 +73,25 @@ impl Trellis {
     }
 }
 
-/// Decodes `N` independent sequences at once, one in each lane. `N` is 16, or 4 where there are few:
-/// four lanes cost no more time than one.
+/// A metric for each of several sequences: 16, or 4 where there are few, which cost no more than one.
+pub(crate) trait Metrics: Sized {
+    type Vector<S: Simd>: Floats<S, Array = Self>;
+}
+
+impl Metrics for [f32; 4] {
+    type Vector<S: Simd> = f32x4<S>;
+}
+
+impl Metrics for [f32; 16] {
+    type Vector<S: Simd> = f32x16<S>;
+}
+
+#[inline(always)]
+fn load<S: Simd, M: Metrics>(simd: S, metrics: &M) -> M::Vector<S> {
+    M::Vector::load_array_ref(simd, metrics)
+}
+
+/// Decodes `N` independent sequences at once, one in each lane.
 #[derive(Default)]
 pub(crate) struct Decoder<const N: usize> {
     /// The forward metric of every state before each step, and after the last.
@@ -84,14 +101,16 @@ pub(crate) struct Decoder<const N: usize> {
     pub(crate) posteriors: Vec<[f32; N]>,
 }
 
-impl<const N: usize> Decoder<N> {
+impl<const N: usize> Decoder<N>
+where
+    [f32; N]: Metrics,
+{
     /// `metrics` has the log-likelihood of every label for each step in turn. If `exact`, the
     /// posteriors sum over all paths; otherwise they are those of the best path through each label.
     pub(crate) fn decode(&mut self, trellis: &Trellis, metrics: &[[f32; N]], exact: bool) {
-        const { assert!(N == 4 || N == 16) };
         match exact {
-            true => vectorised!(simd => self.decode_with::<true, _>(simd, trellis, metrics)),
-            false => vectorised!(simd => self.decode_with::<false, _>(simd, trellis, metrics)),
+            true => vectorised!(simd => self.sweep::<true, _>(simd, trellis, metrics)),
+            false => vectorised!(simd => self.sweep::<false, _>(simd, trellis, metrics)),
         }
     }
 
@@ -123,21 +142,7 @@ impl<const N: usize> Decoder<N> {
     }
 
     #[inline(always)]
-    fn decode_with<const EXACT: bool, S: Simd>(
-        &mut self,
-        simd: S,
-        trellis: &Trellis,
-        metrics: &[[f32; N]],
-    ) {
-        if N == 4 {
-            self.sweep::<EXACT, S, f32x4<S>>(simd, trellis, metrics)
-        } else {
-            self.sweep::<EXACT, S, f32x16<S>>(simd, trellis, metrics)
-        }
-    }
-
-    #[inline(always)]
-    fn sweep<const EXACT: bool, S: Simd, V: Floats<S>>(
+    fn sweep<const EXACT: bool, S: Simd>(
         &mut self,
         simd: S,
         trellis: &Trellis,
@@ -154,15 +159,15 @@ impl<const N: usize> Decoder<N> {
             let (before, after) = self.forward[start..].split_at_mut(end - start);
             let after = &mut after[..section.states_after()];
             for (state, slot) in after.iter_mut().enumerate() {
-                let mut sum = V::splat(simd, IMPOSSIBLE);
+                let mut sum = load(simd, &[IMPOSSIBLE; N]);
                 for edge in section.edges_into(state) {
-                    let past = V::from_slice(simd, &before[edge.from as usize]);
-                    let metric = V::from_slice(simd, &metrics[edge.label as usize]);
-                    sum = either::<EXACT, S, V>(sum, past + metric);
+                    let past = load(simd, &before[edge.from as usize]);
+                    let metric = load(simd, &metrics[edge.label as usize]);
+                    sum = either::<EXACT, S, _>(sum, past + metric);
                 }
-                sum.store_slice(slot);
+                sum.store_array(slot);
             }
-            rescale::<S, V, N>(simd, step, after);
+            rescale(simd, step, after);
             (start, end) = (end, end + after.len());
         }
 
@@ -180,32 +185,32 @@ impl<const N: usize> Decoder<N> {
             let (forward, later, earlier) = (&self.forward[start..], &after[..], &mut before[..]);
             for edge in &section.edges {
                 let (from, label) = (edge.from as usize, edge.label as usize);
-                let future = V::from_slice(simd, &later[edge.to as usize]);
-                let onward = V::from_slice(simd, &metrics[label]) + future;
-                let through = V::from_slice(simd, &forward[from]) + onward;
-                accumulate::<EXACT, S, V>(&mut earlier[from], onward);
-                accumulate::<EXACT, S, V>(&mut posteriors[label], through);
+                let future = load(simd, &later[edge.to as usize]);
+                let onward = load(simd, &metrics[label]) + future;
+                let through = load(simd, &forward[from]) + onward;
+                accumulate::<EXACT, S, _>(&mut earlier[from], onward);
+                accumulate::<EXACT, S, _>(&mut posteriors[label], through);
             }
-            rescale::<S, V, N>(simd, step, earlier);
+            rescale(simd, step, earlier);
             std::mem::swap(after, before);
         }
     }
 }
 
 #[inline(always)]
-fn accumulate<const EXACT: bool, S: Simd, V: Floats<S>>(sum: &mut [f32], term: V) {
-    either::<EXACT, S, V>(V::from_slice(term.token(), sum), term).store_slice(sum);
+fn accumulate<const EXACT: bool, S: Simd, M: Metrics>(sum: &mut M, term: M::Vector<S>) {
+    either::<EXACT, S, _>(load(term.token(), sum), term).store_array(sum);
 }
 
 #[inline(always)]
-fn rescale<S: Simd, V: Floats<S>, const N: usize>(simd: S, step: usize, states: &mut [[f32; N]]) {
+fn rescale<S: Simd, M: Metrics>(simd: S, step: usize, states: &mut [M]) {
     if step % RESCALE_STEPS == RESCALE_STEPS - 1 {
-        let mut best = V::splat(simd, IMPOSSIBLE);
-        for state in &*states {
-            best = best.max(V::from_slice(simd, state));
+        let mut best = load(simd, &states[0]);
+        for state in &states[1..] {
+            best = best.max(load(simd, state));
         }
         for state in states {
-            (V::from_slice(simd, state) - best).store_slice(state);
+            (load(simd, state) - best).store_array(state);
         }
     }
 }

@@ -5,7 +5,7 @@ use super::record::{Axis, Key, Point, Record, Settings, tidy};
 use super::{Crew, Limits, Setup};
 use crate::dsp::{from_db, to_db};
 use crate::formats::text::counted;
-use anyhow::{Context, Result};
+use anyhow::Result;
 use std::path::Path;
 
 pub(crate) struct Campaign {
@@ -40,18 +40,14 @@ impl Campaign {
 
         // The file also keeps what earlier runs had and this one does not ask for.
         let mut stored = record.clone();
-        if let Some(path) = resume.filter(|path| path.metadata().is_ok_and(|file| file.len() > 0)) {
-            let refusal = || format!("cannot resume from {}", path.display());
-            stored.merge(&Record::read(path)?).with_context(refusal)?;
-        }
+        let save = |stored: &mut Record| resume.map_or(Ok(()), |path| stored.pool(path));
+        save(&mut stored)?;
         let share: Vec<_> = plan.iter().skip(self.shard.index).step_by(self.shard.count).collect();
         let earlier = share.iter().filter_map(|(_, key)| stored.point(key));
         earlier.for_each(|point| record.add(point.clone()));
         if !record.points.is_empty() {
             tracing::info!("resuming with {} done", counted(record.points.len() as u64, "point"));
         }
-        let save = |stored: &Record| resume.map_or(Ok(()), |path| stored.write(path));
-        save(&stored)?;
 
         for (number, (setup, key)) in share.iter().enumerate() {
             if record.point(key).is_some() {
@@ -65,7 +61,7 @@ impl Campaign {
             let point = point(setup, key, &counts, &record.settings);
             record.add(point.clone());
             stored.add(point);
-            if let Err(error) = save(&stored) {
+            if let Err(error) = save(&mut stored) {
                 tracing::warn!("{error:#}");
             }
         }

@@ -14,10 +14,13 @@ fn is_special(path: &Path) -> bool {
     path.symlink_metadata().is_ok_and(|facts| !facts.is_file())
 }
 
+pub(super) fn folder(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 fn draft(path: &Path) -> std::io::Result<NamedTempFile> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
     let create = |path: &Path| std::fs::File::create_new(path);
-    tempfile::Builder::new().prefix(".marola-").make_in(folder.unwrap_or(Path::new(".")), create)
+    tempfile::Builder::new().prefix(".marola-").make_in(folder(path), create)
 }
 
 /// Refuses, before any work is done, outputs that cannot be written or would replace another file

@@ -189,7 +189,14 @@ impl Record {
         Ok(())
     }
 
-    pub(super) fn write(&self, path: &Path) -> Result<()> {
+    /// Takes in what a resume file holds, and writes all back. Shards may share the file, since they
+    /// take turns by a lock on its folder wherever the system has such locks.
+    pub(super) fn pool(&mut self, path: &Path) -> Result<()> {
+        let _turn = std::fs::File::open(output::folder(path)).inspect(|folder| drop(folder.lock()));
+        if path.metadata().is_ok_and(|file| file.len() > 0) {
+            let refusal = || format!("cannot resume from {}", path.display());
+            self.merge(&Self::read(path)?).with_context(refusal)?;
+        }
         output::write(path, format!("{:#}\n", self.json()).as_bytes())
     }
 

@@ -141,14 +141,20 @@ impl std::fmt::Debug for Mode {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{from_db, testing::Random};
-    use crate::scheme::Evidence;
+    use crate::dsp::{C32, bits::SplitMix, from_db, testing::Random};
+    use crate::scheme::{Evidence, Receiver};
 
-    /// Sends one message through AWGN. Returns its bit errors, and the mean squared error of the
-    /// posterior means.
-    fn trial(mode: &Mode, message_bits: usize, esn0_db: f64, random: &mut Random) -> (usize, f32) {
+    /// Sends one message through AWGN. Returns its bit errors, the mean squared error of the
+    /// posterior means, and their mean variance.
+    fn trial(
+        mode: &Mode,
+        receiver: Receiver,
+        message_bits: usize,
+        esn0_db: f64,
+        random: &mut Random,
+    ) -> (usize, f32, f32) {
         let (message, snr) = (random.bits(message_bits), from_db(esn0_db) as f32);
-        let mut codec = mode.scheme.codec(message_bits, Default::default());
+        let mut codec = mode.scheme.codec(message_bits, receiver);
         let (mut labels, mut llrs, mut moments) = (Vec::new(), Vec::new(), Vec::new());
         codec.encode(&message, &mut labels);
         assert_eq!(labels.len(), mode.scheme.symbols(message_bits));
@@ -160,7 +166,8 @@ mod tests {
         assert_eq!(llrs.len(), message_bits);
         let errors = llrs.iter().zip(message).filter(|&(&llr, bit)| u8::from(llr < 0.0) != bit);
         let miss: f32 = moments.iter().zip(&sent).map(|(m, x)| (m.mean - x).norm_sqr()).sum();
-        (errors.count(), miss / sent.len() as f32)
+        let doubt: f32 = moments.iter().map(|moments| moments.variance).sum();
+        (errors.count(), miss / sent.len() as f32, doubt / sent.len() as f32)
     }
 
     #[test]
@@ -169,8 +176,66 @@ mod tests {
         for mode in MODES.iter() {
             assert_eq!(Mode::with_id(mode.id).unwrap().name, mode.name);
             for bytes in (5..120).chain((120..=4100).step_by(199)) {
-                let (errors, miss) = trial(mode, 8 * bytes, 30.0, &mut random);
+                let (errors, miss, _) =
+                    trial(mode, Receiver::default(), 8 * bytes, 30.0, &mut random);
                 assert!(errors == 0 && miss < 1e-3, "{mode:?} {bytes}: {errors} {miss}");
+            }
+        }
+    }
+
+    /// The figures come from an encoder in NumPy that follows docs/modes.md: for the first 40 and
+    /// then 1002 bits of `R(7)`, the number of points, and the sum of point `k` turned by `k` radians.
+    #[test]
+    fn the_fading_modes_send_what_their_air_format_says() {
+        for (id, count, re, im) in [
+            (20, 521, 7.928, -29.509),
+            (21, 1054, 4.118, 17.791),
+            (32, 1042, -14.038, 8.235),
+            (33, 1042, 10.484, -1.442),
+            (34, 521, 29.364, -1.797),
+            (35, 1042, 19.438, -5.201),
+            (36, 1130, -22.267, -2.700),
+            (37, 1130, -35.319, -10.192),
+            (38, 565, 27.208, -7.823),
+            (39, 1130, -33.148, -6.861),
+            (48, 1044, 23.816, 11.001),
+            (49, 1044, -4.790, -16.922),
+            (50, 528, -4.530, -4.438),
+            (51, 528, 19.373, -9.594),
+        ] {
+            let (scheme, mut labels) = (Mode::with_id(id).unwrap().scheme, Vec::new());
+            for bits in [40, 1002] {
+                scheme.codec(bits, Default::default()).encode(&SplitMix(7).bits(bits), &mut labels);
+            }
+            let turned = |(k, &label)| scheme.points()[usize::from(label)] * C32::cis(k as f32);
+            let sum: C32 = labels.iter().enumerate().map(turned).sum();
+            assert!(labels.len() == count && (sum - C32::new(re, im)).norm() < 0.01, "{id}: {sum}");
+        }
+    }
+
+    #[test]
+    fn no_receiver_errs_where_there_is_next_to_no_noise() {
+        for mode in MODES.iter() {
+            for &name in mode.scheme.receivers() {
+                let receiver = Receiver::named(name).unwrap();
+                let (errors, ..) = trial(mode, receiver, 30_000, 100.0, &mut Random::new(4));
+                assert_eq!(errors, 0, "{mode:?} {name}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_receiver_knows_how_sure_it_is_of_the_points() {
+        let mut random = Random::new(3);
+        for mode in MODES.iter().filter(|mode| mode.id >= 20) {
+            for &name in mode.scheme.receivers() {
+                let receiver = Receiver::named(name).unwrap();
+                let esn0_db = 5.0 * mode.scheme.bits_per_symbol() - 4.0;
+                let (_, miss, doubt) = trial(mode, receiver, 20_000, esn0_db, &mut random);
+                assert!(
+                    doubt > miss / 3.0 && doubt < miss * 3.0,
+                    "{mode:?} {name}: {miss} {doubt}"
+                );
             }
         }
     }
@@ -189,8 +254,13 @@ mod tests {
             ),
             ("16qam", 14.0, 0.75 * q((snr(14.0) / 5.0).sqrt())),
         ] {
-            let (errors, _) =
-                trial(Mode::named(name).unwrap(), 600_000, esn0_db, &mut Random::new(2));
+            let (errors, ..) = trial(
+                Mode::named(name).unwrap(),
+                Receiver::default(),
+                600_000,
+                esn0_db,
+                &mut Random::new(2),
+            );
             let expected = expected * 600_000.0;
             assert!((errors as f64 - expected).abs() < 4.0 * expected.sqrt(), "{name}");
         }

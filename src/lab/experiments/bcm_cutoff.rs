@@ -29,7 +29,7 @@ pub(super) fn run(_: &mut Bench) -> anyhow::Result<Outcome> {
             });
         }
         let at = |db: u8| (f64::from(db), allocate(&cutoff_rates(psk, db.into()), rate));
-        let sweep: Vec<_> = (10..=35).step_by(5).map(at).collect();
+        let sweep: Vec<_> = (esn0_db as u8..=35).step_by(5).map(at).collect();
         for level in 0..cutoffs.len() {
             let points = sweep.iter().map(|(db, rates)| (*db, rates[level]));
             plot.series.push(Series::new(

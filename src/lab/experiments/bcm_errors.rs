@@ -32,7 +32,7 @@ pub(super) fn four_psk(bench: &mut Bench) -> Result<Outcome> {
     ];
     let plot =
         ber_plot("4-PSK block codes, Rayleigh fading, phase known", curves, &[RAYLEIGH_BPSK]);
-    Ok(Outcome { findings, notes: &[], plot })
+    Ok(Outcome { findings, notes: &["As the thesis says, the optimal metric gains little."], plot })
 }
 
 pub(super) fn eight_psk(bench: &mut Bench) -> Result<Outcome> {
@@ -61,5 +61,11 @@ pub(super) fn eight_psk(bench: &mut Bench) -> Result<Outcome> {
         curves,
         &[RAYLEIGH_BPSK],
     );
-    Ok(Outcome { findings, notes: &[], plot })
+    Ok(Outcome {
+        findings,
+        notes: &[
+            "X1 leads at first and Y1 in the end, as in the thesis, but X1 leads by more. The thesis does not give its generator matrices, which set how many bits a wrong word costs.",
+        ],
+        plot,
+    })
 }

@@ -47,5 +47,9 @@ pub(super) fn run(bench: &mut Bench) -> anyhow::Result<Outcome> {
         plot.series.push(Series::new(table, Style::Marks, points));
     }
     plot.series.push(Series::theory("equal", 0.8..1.8, |rate| rate));
-    Ok(Outcome { findings, notes: &[], plot })
+    Ok(Outcome {
+        findings,
+        notes: &["The search is greedy, not exhaustive, so the order of the words can matter."],
+        plot,
+    })
 }

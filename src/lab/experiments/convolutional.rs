@@ -26,5 +26,11 @@ pub(super) fn run(bench: &mut Bench) -> anyhow::Result<Outcome> {
         curves[3].finding(1e-4),
     ];
     let plot = ber_plot("Convolutional codes of rate 1/2, AWGN", curves, &[AWGN_BPSK]);
-    Ok(Outcome { findings, notes: &[], plot })
+    Ok(Outcome {
+        findings,
+        notes: &[
+            "A free distance of 6 at rate 1/2 gains 4.8 dB only as the error rate tends to zero, so 5 dB at 1e-3 is out of reach.",
+        ],
+        plot,
+    })
 }

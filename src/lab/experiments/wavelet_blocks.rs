@@ -50,5 +50,11 @@ pub(super) fn run(_: &mut Bench) -> anyhow::Result<Outcome> {
                 .thesis(printed),
         );
     }
-    Ok(Outcome { findings, notes: &[], plot })
+    Ok(Outcome {
+        findings,
+        notes: &[
+            "The thesis counts the 324 choices of equation 4.26 as so many blocks, but different choices give the same block.",
+        ],
+        plot,
+    })
 }

@@ -61,7 +61,7 @@ pub(super) fn rate_half(bench: &mut Bench) -> Result<Outcome> {
     let plot =
         ber_plot("Wavelet pairs at rate 1/2, Rayleigh fading", curves, &[RAYLEIGH_BPSK, ALAMOUTI]);
     let notes = &[
-        "At rate 1/2 each point uses one line of the plane, so it gains next to nothing on rate 1, which sends twice as fast.",
+        "At rate 1/2 each point uses one line of the plane, so it gains nothing on rate 1, which sends twice as fast.",
     ];
     Ok(Outcome { findings, notes, plot })
 }

@@ -39,10 +39,14 @@ impl Trial for Detection {
         let mut evidence = Evidence::default();
         weigh(SymbolChannel::new(&settings, 1).pass(&points), None, &mut evidence);
         let heard = evidence.matched.iter().zip(&evidence.gram).zip(groups);
-        let wrong = heard
-            .filter(|&((&matched, &snr), group)| alphabet.most_probable(matched, snr) != group);
-        let bit_errors = wrong.count() as u64;
-        vec![FrameCount { bits: SYMBOLS as u64, bit_errors, failed: bit_errors > 0 }]
+        let wrong: Vec<u64> = heard
+            .map(|((&matched, &snr), group)| (alphabet.most_probable(matched, snr) != group).into())
+            .collect();
+        let count = |frame: &[u64]| {
+            let bit_errors = frame.iter().sum();
+            FrameCount { bits: frame.len() as u64, bit_errors, failed: bit_errors > 0 }
+        };
+        wrong.chunks(256).map(count).collect()
     }
 }
 
@@ -79,7 +83,7 @@ pub(super) fn symbol_errors(bench: &mut Bench) -> Result<Outcome> {
 }
 
 const NOTES: &[&str] = &[
-    "The thesis's PSK came from a genetic search for bit errors, and its coordinates are lost. Ours has the same cost as PO, so only the order of the results can be compared.",
+    "The thesis's PSK came from a genetic search, and its coordinates were only drawn. Ours has the same cost as PO. That crowds its rare symbols together and leaves its mean near zero, so centring it gains little.",
 ];
 
 pub(super) fn bit_errors(bench: &mut Bench) -> Result<Outcome> {

@@ -5,6 +5,9 @@ use crate::dsp::{C32, C64, narrow};
 use anyhow::{Result, ensure};
 use fearless_simd::prelude::*;
 
+/// Beyond this the channel's part of a score would round the prior's part away.
+const MOST_SNR: f32 = 1e4;
+
 /// The logarithm of the chance that `terms` random signs have this sum (Santos 2014, eq. 2.12).
 pub(super) fn log_chance(terms: usize, sum: i32) -> f64 {
     let (terms, sum, log_factorial) =
@@ -133,9 +136,11 @@ impl Alphabet {
         variance: f32,
     ) -> Posterior {
         let at = |lane: usize| heard.get(lane).copied().unwrap_or_default();
-        let re = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.re);
-        let im = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.im);
         let snr = Vector::from_fn(simd, |lane| at(lane).1);
+        let trust = snr.max(MOST_SNR).recip() * MOST_SNR;
+        let re = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.re) * trust;
+        let im = Vector::from_fn(simd, |lane| 2.0 * at(lane).0.im) * trust;
+        let snr = snr * trust;
         let means = Vector::from_fn(simd, |lane| means.get(lane).copied().unwrap_or(0.0));
         let (curvature, zero) = (-0.5 / variance, Vector::splat(simd, 0.0));
         let mut best = Vector::splat(simd, IMPOSSIBLE);

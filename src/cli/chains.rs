@@ -44,8 +44,10 @@ impl ListenFlags {
 
 /// The decoder's settings. Where the mode is known, a receiver that it lacks is refused.
 pub(super) fn decoder(mode: Option<&Mode>, flag: &ReceiverFlag) -> Result<Settings> {
-    if let Some((mode, name)) = mode.zip(flag.receiver.as_ref()) {
-        Receiver::named(name).and_then(|receiver| receiver.check(&[mode])).context("--receiver")?;
+    let receiver =
+        flag.receiver.as_deref().map(Receiver::named).transpose().context("--receiver")?;
+    if let Some((mode, receiver)) = mode.zip(receiver) {
+        receiver.check(&[mode]).context("--receiver")?;
     }
     let file = mode.filter(|mode| mode.file.is_some());
     Ok(file

@@ -172,16 +172,13 @@ where
         }
 
         let [after, before] = &mut self.backward;
-        after.clear();
-        after.resize(end - start, [0.0; N]);
-        self.posteriors.clear();
-        self.posteriors.resize(metrics.len(), [IMPOSSIBLE; N]);
+        reset(after, end - start, 0.0);
+        reset(&mut self.posteriors, metrics.len(), IMPOSSIBLE);
         let steps = steps.zip(self.posteriors.chunks_exact_mut(trellis.labels));
         for (step, (metrics, posteriors)) in steps.enumerate().rev() {
             let section = trellis.section(step);
             start -= section.states_before;
-            before.clear();
-            before.resize(section.states_before, [IMPOSSIBLE; N]);
+            reset(before, section.states_before, IMPOSSIBLE);
             let (forward, later, earlier) = (&self.forward[start..], &after[..], &mut before[..]);
             for edge in &section.edges {
                 let (from, label) = (edge.from as usize, edge.label as usize);
@@ -195,6 +192,13 @@ where
             std::mem::swap(after, before);
         }
     }
+}
+
+/// Filling it as one flat slice keeps the compiler from scattering lane by lane.
+#[inline(always)]
+fn reset<const N: usize>(metrics: &mut Vec<[f32; N]>, len: usize, value: f32) {
+    metrics.resize(len, [value; N]);
+    metrics.as_flattened_mut().fill(value);
 }
 
 #[inline(always)]

@@ -124,7 +124,8 @@ mod tests {
 
     #[test]
     fn shaping_and_matched_filtering_return_the_symbols() {
-        let symbols = Random::new(1).noise(2000);
+        // Gaussian symbols need the same room for their peaks as a wavelet code leaves.
+        let symbols: Vec<_> = Random::new(1).noise(2000).iter().map(|z| z * 0.7).collect();
         let mut samples = Vec::new();
         Shaper::new(2.0, 0.04).process(&symbols, &mut samples);
         on_every_back_end(|name| {

@@ -20,6 +20,7 @@ pub(super) struct Decoder {
     /// What the code says of each amplitude.
     priors: Vec<f32>,
     values: Vec<f32>,
+    first_llrs: Vec<f32>,
 }
 
 #[inline(always)]
@@ -57,6 +58,7 @@ impl Decoder {
             log_chances,
             priors: Vec::new(),
             values: Vec::new(),
+            first_llrs: Vec::new(),
         }
     }
 
@@ -71,10 +73,10 @@ impl Decoder {
             _ => self.most_probable(matched.re, snr),
         }));
         self.scheme.butterflies.correlate(&mut llrs);
-        // The outputs' own size and scatter say how far to trust them.
-        let size = mean(&llrs, f32::abs);
-        let scatter = mean(&llrs, |output| (output.abs() - size).powi(2));
-        let scale = 2.0 * size / scatter.max(0.05 * size * size).max(1e-9);
+        // The outputs' second and fourth moments part the signal's power from the noise's.
+        let (second, fourth) = (mean(&llrs, |z| z * z), mean(&llrs, |z| (z * z).powi(2)));
+        let signal = (1.5 * second * second - 0.5 * fourth).max(0.01 * second * second).sqrt();
+        let scale = 2.0 * signal.sqrt() / (second - signal).max(0.05 * signal).max(1e-9);
         llrs.iter_mut().for_each(|output| *output *= scale);
         self.llrs = llrs;
     }
@@ -116,12 +118,21 @@ impl Decoder {
             butterflies.correlate(&mut self.values);
             self.llrs.clear();
             self.llrs.extend(self.values.iter().map(|output| output * (2.0 / noise)));
+            if round == 1 {
+                self.first_llrs.clone_from(&self.llrs);
+            }
             if round < rounds {
                 let doubt = vectorised!(simd => self.estimate_bits(simd));
                 variance = extrinsic(&mut self.priors, doubt, &self.values, noise) * terms;
                 variance = variance.max(least_variance);
                 butterflies.spread(&mut self.priors);
             }
+        }
+        // The rounds decide well but grow sure of their mistakes too, the more so with few terms.
+        // The first round is honest, so they may add only so much to its confidence.
+        let most_added = (terms / 8.0).min(6.0);
+        for (llr, first) in self.llrs.iter_mut().zip(&self.first_llrs) {
+            *llr = llr.abs().min((first * llr.signum()).max(0.0) + most_added).copysign(*llr);
         }
     }
 

@@ -8,7 +8,7 @@ use crate::scheme::wavelet::matrix;
 use anyhow::{Context, Result, ensure};
 use std::collections::BTreeMap;
 
-const MAX_BLOCKS: f64 = (1 << 22) as f64;
+const MAX_BLOCKS: f64 = 1.2e6;
 
 /// Exponents in rising order, with their coefficients.
 type Series = Vec<(i128, f64)>;
@@ -46,7 +46,10 @@ pub(crate) fn distribution(
         }
         patterns.remove(&0);
         let choices: f64 = patterns.values().map(|&bits| f64::from(bits + 1)).product();
-        let values = ((2 * columns / shift + 1) as f64).powi(length as i32);
+        // The two symbols of a pair sum to a multiple of 4, which leaves about half of their values.
+        let each = (2 * columns / shift + 1) as f64;
+        let values =
+            ((each * each + 1.0) / 2.0).powi(length as i32 / 2) * each.powi(length as i32 % 2);
         ensure!(choices.min(values) <= MAX_BLOCKS, too_many());
         let mut series = vec![(0, 1.0)];
         for (pattern, bits) in patterns {

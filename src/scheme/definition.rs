@@ -59,10 +59,10 @@ impl Definition {
         ensure!(table.contains_key("family"), "it is not a design file: it names no family");
         match table.remove("version") {
             Some(Value::Integer(VERSION)) => {}
-            Some(other) => bail!(
+            Some(Value::Integer(other)) => bail!(
                 "it is in version {other} of the format, and this marola reads version {VERSION}"
             ),
-            None => bail!("it lacks the line: version = {VERSION}"),
+            _ => bail!("it lacks the line: version = {VERSION}"),
         }
         table.try_into().map_err(|error: toml::de::Error| anyhow!("{}", error.message()))
     }

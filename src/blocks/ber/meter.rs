@@ -65,7 +65,7 @@ impl Counts {
         self.raw_bits.add(comparison.raw_errors, comparison.raw_bits);
         self.frames.add((!intact).into(), 1);
         // A codeword that fails has about a tenth of its bits wrong; without a code they fail singly.
-        self.burst = if comparison.raw_bits > comparison.bits + 40 {
+        self.burst = if !(comparison.bits..=comparison.bits + 40).contains(&comparison.raw_bits) {
             comparison.bits as f64 / 10.0
         } else {
             1.0

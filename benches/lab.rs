@@ -14,8 +14,12 @@ const TARGET_BER: f64 = 1e-3;
 fn speed(sandbox: &Sandbox, flags: &str) -> f64 {
     let run =
         format!("sim --channel iid --ebn0 10 --threads 1 --min-errors 1G --max-bits {SPEED_BITS}");
-    let mut child =
-        sandbox.command(&format!("{run} {flags}")).stdout(Stdio::null()).spawn().unwrap();
+    let mut child = sandbox
+        .command(&format!("{run} {flags}"))
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     let used = child.wait4().unwrap();
     assert!(used.status.success());
     SPEED_BITS / 1e6 / (used.rusage.utime + used.rusage.stime).as_secs_f64()

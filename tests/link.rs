@@ -46,7 +46,7 @@ fn every_listed_mode_delivers_every_frame() {
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 6000);
     let modes = sandbox.report("modes");
-    assert_eq!(modes["modes"].as_array().unwrap().len(), 12);
+    assert!(modes["modes"].as_array().unwrap().len() >= 35);
     for mode in modes["modes"].as_array().unwrap() {
         let name = mode["name"].as_str().unwrap();
         let report = sandbox

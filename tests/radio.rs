@@ -343,3 +343,18 @@ fn a_driver_s_long_reads_are_all_passed_on() {
     );
     assert_eq!((&report["gaps"], &report["samples"]), (&json!(0), &json!(4_096_000)));
 }
+
+#[test]
+fn a_two_antenna_mode_takes_both_channels_of_a_radio() {
+    let (_turn, sandbox) = (turn(), Sandbox::new());
+    let content = sandbox.random_file("data.bin", 5000);
+    let mut receiver = sandbox.listen("rx --from radio:virtual --freq 433.92M --channels 0,1");
+    send(&sandbox, "tx data.bin --repair 0 --mode alamouti-qpsk-1/2 --to radio:virtual");
+    receiver.line_with("checksum good");
+    assert!(sandbox.read("received/data.bin") == content);
+    let refused = run(
+        &sandbox,
+        &format!("tx data.bin --mode sttc-4 --freq 433.92M --to {}", like("hackrf", "hackrf")),
+    );
+    assert!(refused.status == 2 && refused.stderr.contains("1 channel"), "{}", refused.stderr);
+}

@@ -24,7 +24,7 @@ impl Build for AnnotatorBlock {
         let (path, format) =
             (parameters.path("recording")?, parameters.optional("format", Format::named)?);
         let endpoint = Endpoint::parse(&path);
-        let annotator = Annotator::new(&endpoint, || Reader::open(&endpoint, format, None));
+        let annotator = Annotator::new(&endpoint, || Reader::open(&endpoint, format, None, 1));
         Ok(Self {
             annotator: annotator.with_context(|| format!("cannot annotate {}", path.display()))?,
             first_signal: None,

@@ -79,7 +79,7 @@ impl Block for Inspector {
     type Out = Nothing;
 
     fn work(&mut self, mut samples: Samples, _: &mut Output<Nothing>) -> Result<()> {
-        samples.keep_first_channel(self.signal.is_none());
+        samples.keep_first_channels(1, self.signal.is_none());
         self.signal.get_or_insert(samples.signal);
         self.survey.add(&samples.values);
         self.spectrogram.iter_mut().for_each(|spectrogram| spectrogram.add(&samples.values));

@@ -68,12 +68,15 @@ pub(super) struct Spoken {
 pub(super) struct Labels {
     pub(super) header: Header,
     pub(super) labels: Vec<u16>,
+    /// The antennas of the whole transmission. A frame that needs fewer leaves the last silent.
+    pub(super) antennas: usize,
 }
 
-/// One whole frame.
+/// One whole frame, with its antennas' symbols interleaved.
 #[derive(Clone)]
 pub(super) struct Symbols {
     pub(super) values: Buffer,
+    pub(super) antennas: usize,
     pub(super) payload_bytes: usize,
 }
 
@@ -105,21 +108,22 @@ impl Samples {
         (self.values, self.signal.channels) = (kept, channels.len());
     }
 
-    /// For a block that handles one channel. `first` says whether these start the stream.
-    pub(super) fn keep_first_channel(&mut self, first: bool) {
-        if self.signal.channels > 1 {
+    /// For a block that handles only so many channels. `first` says whether these start the stream.
+    pub(super) fn keep_first_channels(&mut self, most: usize, first: bool) {
+        if self.signal.channels > most {
             if first {
+                let used = if most == 1 { "is" } else { "two are" };
                 tracing::info!(
-                    "there are {} channels, and the first is used; --channels N chooses another",
+                    "there are {} channels, and the first {used} used; --channels chooses others",
                     self.signal.channels
                 );
             }
-            self.keep_channels(&[0]);
+            self.keep_channels(&[0, 1][..most]);
         }
     }
 }
 
-/// Two samples a symbol.
+/// Two samples a symbol, one run for each antenna.
 #[derive(Clone)]
 pub(super) struct Baseband {
     /// Centred on the signal, and on where it would be with I and Q swapped. Both are there only

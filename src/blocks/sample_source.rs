@@ -37,6 +37,7 @@ impl Build for SampleSource {
         OFFSET,
         FREQ,
         CHANNELS,
+        Parameter::new("interleaved", "How many channels bare samples have").or("1"),
         Parameter::new("recording", "Which one, in an archive of several"),
         Parameter::new("assumed_rate", "The sample rate to go by if nothing states one"),
         Parameter::new("duration", "Stop after this many seconds of samples"),
@@ -109,17 +110,19 @@ impl Recording {
             parameters.optional("format", Format::named)?,
             parameters.optional("recording", |name| Ok(name.to_owned()))?,
         );
-        let reader =
-            context.stop().race(move || Reader::open(&endpoint, format, wanted.as_deref()))?;
+        let bare_channels = parameters.whole("interleaved", 1..=64)? as usize;
+        let reader = context
+            .stop()
+            .race(move || Reader::open(&endpoint, format, wanted.as_deref(), bare_channels))?;
         reader.path.iter().try_for_each(|path| context.claim(path, false))?;
-        let Facts { sample_rate, symbol_rate, offset_hz, centre_hz, channels, .. } = reader.facts;
+        let Facts { sample_rate, symbol_rate, offset_hz, centre_hz, .. } = reader.facts;
         let assumed = parameters.optional_number("assumed_rate", "Hz", RATES)?;
         let facts = Facts {
             sample_rate: sample_rate.or(assumed),
             symbol_rate,
             offset_hz,
             centre_hz,
-            channels,
+            channels: Some(reader.channels),
             ..Facts::default()
         };
         let signal = signal::signal(parameters, &facts, &reader.name)?;

@@ -77,7 +77,7 @@ impl ChannelEncoder {
         self.symbols_since_callsign =
             self.symbols_since_callsign.saturating_add(header.layout.frame_symbols());
         self.symbols += header.layout.frame_symbols() as u64;
-        output.send(Labels { header, labels });
+        output.send(Labels { header, labels, antennas: self.mode.scheme.tx_antennas() });
         Ok(())
     }
 
@@ -135,12 +135,15 @@ impl Block for Mapper {
 
     fn work(
         &mut self,
-        Labels { header, labels }: Labels,
+        Labels { header, labels, antennas }: Labels,
         output: &mut Output<Symbols>,
     ) -> Result<()> {
         let mut values = Buffer::empty();
         frame::map(&header, &labels, &mut values);
-        output.send(Symbols { values, payload_bytes: header.payload_bytes });
+        if header.mode.scheme.tx_antennas() < antennas {
+            *values = values.iter().flat_map(|&symbol| [symbol, C32::ZERO]).collect();
+        }
+        output.send(Symbols { values, antennas, payload_bytes: header.payload_bytes });
         Ok(())
     }
 }
@@ -172,10 +175,12 @@ impl Build for PulseShaper {
         };
         signal::check(&signal)?;
         context.air().symbol_rate.get_or_insert(signal.symbol_rate);
-        let shaper =
-            Shaper::new(signal.samples_per_symbol(), signal.offset_hz / signal.sample_rate);
-        Ok(Self { shaper, signal, started: false, context: context.clone() })
+        Ok(Self { shaper: shaper(&signal), signal, started: false, context: context.clone() })
     }
+}
+
+fn shaper(signal: &Signal) -> Shaper {
+    Shaper::new(signal.samples_per_symbol(), signal.offset_hz / signal.sample_rate, signal.channels)
 }
 
 impl PulseShaper {
@@ -188,23 +193,25 @@ impl PulseShaper {
         output: &mut Output<Samples>,
     ) -> bool {
         let mut pieces_after_stop = 0;
-        symbols.chunks((32_768.0 / self.signal.samples_per_symbol()) as usize).all(|piece| {
-            pieces_after_stop += usize::from(self.context.stop().is_requested());
-            if pieces_after_stop > 32 || output.is_abandoned() {
-                return false;
-            }
-            let mut values = Buffer::empty();
-            self.shaper.process(piece, &mut values);
-            self.context.report(Event::SamplesShaped {
-                count: values.len(),
-                sample_rate: self.signal.sample_rate,
-            });
-            output.send(Samples {
-                frames: frame.take().into_iter().collect(),
-                ..Samples::new(values, self.signal)
-            });
-            true
-        })
+        symbols
+            .chunks((32_768.0 / self.signal.samples_per_symbol()) as usize * self.signal.channels)
+            .all(|piece| {
+                pieces_after_stop += usize::from(self.context.stop().is_requested());
+                if pieces_after_stop > 32 || output.is_abandoned() {
+                    return false;
+                }
+                let mut values = Buffer::empty();
+                self.shaper.process(piece, &mut values);
+                self.context.report(Event::SamplesShaped {
+                    count: values.len() / self.signal.channels,
+                    sample_rate: self.signal.sample_rate,
+                });
+                output.send(Samples {
+                    frames: frame.take().into_iter().collect(),
+                    ..Samples::new(values, self.signal)
+                });
+                true
+            })
     }
 }
 
@@ -214,17 +221,21 @@ impl Block for PulseShaper {
 
     fn work(
         &mut self,
-        Symbols { values, payload_bytes }: Symbols,
+        Symbols { values, antennas, payload_bytes }: Symbols,
         output: &mut Output<Samples>,
     ) -> Result<()> {
         if !self.context.stop().is_requested() {
-            self.started = true;
+            if !std::mem::replace(&mut self.started, true) && antennas > 1 {
+                self.signal.channels = antennas;
+                self.shaper = shaper(&self.signal);
+            }
+            let periods = values.len() / antennas;
             if self.shape(
                 &values,
-                Some(self.shaper.sample_at(0)..self.shaper.sample_at(values.len())),
+                Some(self.shaper.sample_at(0)..self.shaper.sample_at(periods)),
                 output,
             ) {
-                self.context.report(Event::FrameSent { payload_bytes, symbols: values.len() });
+                self.context.report(Event::FrameSent { payload_bytes, symbols: periods });
             }
         }
         Ok(())
@@ -232,7 +243,7 @@ impl Block for PulseShaper {
 
     fn finish(&mut self, output: &mut Output<Samples>) -> Result<()> {
         if self.started {
-            self.shape(Shaper::tail(), None, output);
+            self.shape(&self.shaper.tail(), None, output);
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The channel simulator: paths, fading, clock and carrier offsets, and noise, in that order.
 
+mod array;
 mod fading;
 mod power;
 pub(crate) mod symbols;
@@ -9,9 +10,10 @@ mod tests;
 use crate::dsp::{
     C32, from_db, narrow, oscillator::Oscillator, phasor, resampler::Resampler, vector,
 };
+pub(crate) use array::{Array, pass, total_power};
 pub(crate) use fading::Fading;
 use fading::Gains;
-pub(crate) use power::on_air_power;
+use power::on_air_power;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -228,16 +230,4 @@ fn deviation(noise_reference: f64, esn0_db: f64) -> f32 {
 /// A circular Gaussian value with unit variance in each part.
 fn gaussian(random: &mut Random) -> C32 {
     C32::new(random.sample(StandardNormal), random.sample(StandardNormal))
-}
-
-/// Passes a whole signal through a channel, `chunk` samples at a time. `frames` are the samples at
-/// which block fading changes.
-pub(crate) fn pass(settings: &Settings, input: &[C32], frames: &[u64], chunk: usize) -> Vec<C32> {
-    let power = on_air_power(input, settings.samples_per_symbol) * settings.power_gain(input);
-    let (mut simulator, mut output) = (Simulator::new(settings, power), Vec::new());
-    frames.iter().for_each(|&start| simulator.mark_frame(simulator.output_index(start)));
-    simulator.process(&vec![C32::ZERO; simulator.lead_samples() as usize], false, &mut output);
-    input.chunks(chunk).for_each(|part| simulator.process(part, false, &mut output));
-    simulator.process(&[], true, &mut output);
-    output
 }

@@ -3,7 +3,7 @@ use crate::dsp::{C64, testing, widen};
 use std::f64::consts::TAU;
 
 fn pass(settings: &Settings, input: &[C32], chunk: usize) -> Vec<C32> {
-    super::pass(settings, input, &[], chunk)
+    super::pass(settings, [1, 1], input, &[], chunk)
 }
 
 fn gains(fading: Fading, len: usize) -> Vec<C32> {

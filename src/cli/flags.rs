@@ -99,6 +99,8 @@ flags!(RadioFlags, "Radio", {
 flags!(ReadFlags, "Signal", {
     /// Stop after this many seconds of samples
     duration: "SECONDS",
+    /// How many channels bare samples have [default: 1]
+    interleaved: "N",
     /// Which one, in a SigMF archive of several
     recording: "NAME",
 });
@@ -238,6 +240,8 @@ flags!(ChannelFlags, "Channel", {
     phase: "DEGREES",
     /// The input's power while on the air [default: measured from its start]
     signal_power: "DBFS",
+    /// 1 or 2, which fade apart; each is a channel of the output [default: 1]
+    rx_antennas: "N",
     /// Seeds every random draw [default: 1]
     seed: "N",
 });

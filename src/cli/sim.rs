@@ -61,6 +61,10 @@ struct Run {
     /// Data symbols in a frame, at most [default: the mode's own]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     frame_symbols: Option<String>,
+    /// For a space-time trellis code: this many symbols of a frame are known, and the gains are learnt
+    /// from them [default: a fifth for em and markov; otherwise the gains are told]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    known: Option<String>,
     /// The most that an iterative decoder takes [default: 50 for LDPC, 5 for wavelets]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     iterations: Option<String>,
@@ -249,6 +253,7 @@ impl Run {
     fn campaign(&self, channel: &ChannelFlags) -> Result<Campaign> {
         let conditions = Conditions {
             level: self.level()?,
+            known: whole("known", &self.known, 2..=1 << 20)?.map(|n| n as usize),
             channel: channel.settings()?,
             rx_antennas: whole("rx-antennas", &channel.rx_antennas, 1..=16)?.unwrap_or(1) as usize,
             frame_symbols: whole("frame-symbols", &self.frame_symbols, 1..=1 << 20)?

@@ -1,9 +1,11 @@
 //! Filters, resampling, oscillators, FFTs and vector dispatch.
 
 pub(crate) mod bits;
+pub(crate) mod cholesky;
 pub(crate) mod fft;
 pub(crate) mod lanes;
 pub(crate) mod oscillator;
+pub(crate) mod path;
 pub(crate) mod pulse;
 pub(crate) mod quadrature;
 pub(crate) mod resampler;
@@ -26,6 +28,21 @@ pub(crate) fn narrow(z: C64) -> C32 {
 
 pub(crate) fn widen(z: C32) -> C64 {
     C64::new(z.re.into(), z.im.into())
+}
+
+/// One channel of several that are interleaved.
+pub(crate) fn channel_of(values: &[C32], channel: usize, channels: usize) -> Vec<C32> {
+    values.iter().skip(channel).step_by(channels).copied().collect()
+}
+
+/// Appends equally long channels, value by value.
+pub(crate) fn interleave(channels: &[Vec<C32>], values: &mut Vec<C32>) {
+    match channels {
+        [only] => values.extend_from_slice(only),
+        _ => values.extend(
+            (0..channels[0].len()).flat_map(|at| channels.iter().map(move |channel| channel[at])),
+        ),
+    }
 }
 
 /// A power ratio in decibels.

@@ -55,6 +55,7 @@ impl Reader {
         endpoint: &Endpoint,
         format: Option<Format>,
         recording: Option<&str>,
+        bare_channels: usize,
     ) -> Result<Self> {
         let Opened {
             name,
@@ -69,7 +70,7 @@ impl Reader {
             cut_short,
         } = open(endpoint, format, recording)?;
         let (format, channels) =
-            (facts.format.unwrap_or(Format::CF32), facts.channels.unwrap_or(1));
+            (facts.format.unwrap_or(Format::CF32), facts.channels.unwrap_or(bare_channels));
         ensure!(channels <= 64, "{name} has {channels} channels, and marola reads up to 64");
         let bytes = bytes.map(|bytes| bytes.saturating_sub(trailing_bytes));
         let headers = facts

@@ -96,6 +96,12 @@ impl Writer {
             _ => Ok(Wrapping::None),
         })();
         let wrapping = wrapping.with_context(|| format!("cannot write {name}"))?;
+        if matches!(wrapping, Wrapping::None) && signal.channels > 1 {
+            tracing::warn!(
+                "{name} cannot say that it has several channels; read it with --interleaved {}",
+                signal.channels
+            );
+        }
         let named_rate = path
             .and_then(|path| names::read(path).sample_rate)
             .filter(|&rate| rate != signal.sample_rate);

@@ -51,29 +51,37 @@ impl FramedLink {
     }
 }
 
-fn through_symbols(frames: &mut [Frame], settings: &channel::Settings) -> Vec<Burst> {
-    let mut channel = SymbolChannel::new(settings, 1);
+fn through_symbols(
+    frames: &mut [Frame],
+    settings: &channel::Settings,
+    [tx, rx]: [usize; 2],
+) -> Vec<Burst> {
+    let mut channel = SymbolChannel::new(settings, tx, rx);
     let pass = |frame: &mut Frame| {
         let back_off = frame.header.mode.scheme.back_off();
         frame.symbols.iter_mut().for_each(|symbol| *symbol /= back_off);
-        frame.symbols.extend([C32::ZERO; TRAILING_SYMBOLS]);
-        symbol_level::burst(frame.header, &channel.pass(&frame.symbols)[0].heard)
+        frame.symbols.extend(vec![C32::ZERO; tx * TRAILING_SYMBOLS]);
+        symbol_level::burst(frame.header, channel.pass(&frame.symbols))
     };
     frames.iter_mut().map(pass).collect()
 }
 
-fn through_waveform(frames: &[Frame], settings: &channel::Settings) -> Vec<Burst> {
-    let mut shaper = Shaper::new(settings.samples_per_symbol, 0.0);
+fn through_waveform(
+    frames: &[Frame],
+    settings: &channel::Settings,
+    [tx, rx]: [usize; 2],
+) -> Vec<Burst> {
+    let mut shaper = Shaper::new(settings.samples_per_symbol, 0.0, tx);
     let (mut samples, mut starts) = (Vec::new(), Vec::new());
     for frame in frames {
         starts.push(shaper.sample_at(0));
         shaper.process(&frame.symbols, &mut samples);
     }
-    shaper.process(Shaper::tail(), &mut samples);
-    let heard = channel::pass(settings, &samples, &starts, 1 << 14);
+    shaper.process(&shaper.tail(), &mut samples);
+    let heard = channel::pass(settings, [tx, rx], &samples, &starts, 1 << 14);
     let mut bursts = Vec::new();
-    FrontEnd::new(settings.samples_per_symbol, 0.0).process(&heard, true, &mut samples);
-    Synchroniser::new().process(&samples, true, &mut bursts);
+    FrontEnd::new(settings.samples_per_symbol, 0.0, rx).process(&heard, true, &mut samples);
+    Synchroniser::new(rx).process(&samples, true, &mut bursts);
     bursts
 }
 
@@ -85,9 +93,9 @@ impl Trial for FramedLink {
         let bursts = if self.setup.conditions.level == Level::Waveform {
             let mut uniform = || random.word() as f64 / u64::MAX as f64;
             (settings.phase_turns, settings.delay_symbols) = (uniform(), LATEST_START * uniform());
-            through_waveform(&frames, &settings)
+            through_waveform(&frames, &settings, self.setup.antennas())
         } else {
-            through_symbols(&mut frames, &settings)
+            through_symbols(&mut frames, &settings, self.setup.antennas())
         };
         // A guess gets half of a lost frame's bits right.
         let bits = 8 * self.header.payload_bytes as u64;

@@ -1,9 +1,11 @@
-//! Bits through a mode and a channel at one value a symbol, to a receiver that is told the channel.
+//! Bits through a mode and a channel at one value a symbol, to a receiver that is told the channel
+//! or learns it from a few known symbols.
 
 use super::{FrameCount, Level, Setup, Trial, theory::Fades};
-use crate::channel::symbols::{Observation, SymbolChannel};
-use crate::dsp::{C32, bits::SplitMix};
+use crate::channel::{Fading, symbols::SymbolChannel};
+use crate::dsp::{C32, bits::SplitMix, narrow, path::Observation, phasor};
 use crate::modem::symbol_level::equalise;
+use crate::scheme::reception::{Knowledge, Reception};
 use crate::scheme::{Codec, Evidence};
 
 /// A batch is about a millisecond of work in the fastest modes. Results depend on this number.
@@ -17,6 +19,10 @@ pub(super) struct SymbolLink {
     labels: Vec<u16>,
     symbols: Vec<C32>,
     evidence: Evidence,
+    doppler: f64,
+    /// As in a [`Reception`].
+    known: Vec<C32>,
+    places: Vec<usize>,
 }
 
 impl SymbolLink {
@@ -24,7 +30,15 @@ impl SymbolLink {
     pub(super) fn new(setup: &Setup) -> Self {
         let mean_amplitude =
             || Fades::of(setup.conditions.channel.fading, 1).mean_amplitude() as f32;
+        let doppler = match setup.conditions.channel.fading {
+            Fading::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
+            _ => 0.0,
+        };
+        let (known, places) = training(setup, doppler > 0.0);
         Self {
+            doppler,
+            known,
+            places,
             setup: setup.clone(),
             codec: setup.mode.scheme.codec(setup.message_bits, setup.receiver),
             mean_amplitude: (setup.conditions.level == Level::Phase).then(mean_amplitude),
@@ -38,7 +52,8 @@ impl SymbolLink {
     /// seed. Returns a log-likelihood ratio for each.
     pub(super) fn carry(&mut self, bits: &[u8], esn0_db: f64, seed: u64) -> Vec<f32> {
         let (settings, frame_bits) = (self.setup.channel(esn0_db, seed), self.setup.message_bits);
-        let mut channel = SymbolChannel::new(&settings, self.setup.conditions.rx_antennas);
+        let [senders, listeners] = self.setup.antennas();
+        let mut channel = SymbolChannel::new(&settings, senders, listeners);
         let flips = SplitMix(!seed).bits(bits.len().next_multiple_of(frame_bits));
         let (mut messages, mut llrs) = (flips.clone(), Vec::with_capacity(flips.len()));
         messages.iter_mut().zip(bits).for_each(|(flip, bit)| *flip ^= bit);
@@ -48,13 +63,48 @@ impl SymbolLink {
             self.codec.encode(message, &mut self.labels);
             self.symbols.clear();
             self.symbols.extend(self.labels.iter().map(|&label| points[usize::from(label)]));
-            weigh(channel.pass(&self.symbols), self.mean_amplitude, &mut self.evidence);
-            self.codec.decode(&self.evidence, &mut llrs);
+            if self.setup.known > 0 {
+                let data = std::mem::replace(&mut self.symbols, self.known.clone());
+                for (sent, place) in data.chunks(senders).zip(&self.places) {
+                    self.symbols[place * senders..][..senders].copy_from_slice(sent);
+                }
+            }
+            let (antennas, known, places) =
+                (channel.pass(&self.symbols), &self.known, &self.places);
+            let knowledge = if self.setup.known > 0 { Knowledge::Delays } else { Knowledge::Exact };
+            let reception = Reception { antennas, knowledge, doppler: self.doppler, known, places };
+            if self.mean_amplitude.is_some() || !self.codec.receive(&reception, &mut llrs) {
+                weigh(antennas, self.mean_amplitude, &mut self.evidence);
+                self.codec.decode(&self.evidence, &mut llrs);
+            }
         }
         llrs.truncate(bits.len());
         llrs.iter_mut().zip(flips).for_each(|(llr, flip)| *llr *= 1.0 - 2.0 * f32::from(flip));
         llrs
     }
+}
+
+/// The known symbols of a frame, and the places of its data.
+///
+/// On a steady channel they come first; on a moving one, in pairs from one end to the other. They
+/// are a Chu sequence, which keeps echoes apart. The second antenna sends the first's, with every other one negated, which keeps their gains apart.
+fn training(setup: &Setup, spread: bool) -> (Vec<C32>, Vec<usize>) {
+    let (periods, [senders, _], pairs) =
+        (setup.frame_size().1, setup.antennas(), setup.known.div_ceil(2));
+    let mut known = vec![C32::ZERO; periods * senders];
+    for index in 0..setup.known {
+        let data_before =
+            if spread { (periods - setup.known) * (index / 2) / (pairs - 1).max(1) } else { 0 };
+
+        let symbol = narrow(phasor((index * index) as f64 / (2 * setup.known) as f64))
+            / (senders as f32).sqrt();
+        for sender in 0..senders {
+            known[(data_before + index) * senders + sender] =
+                if index * sender % 2 == 1 { -symbol } else { symbol };
+        }
+    }
+    let places = (0..periods).filter(|period| known[period * senders] == C32::ZERO).collect();
+    (known, places)
 }
 
 /// Replaces the evidence with that of all the antennas together.
@@ -66,20 +116,22 @@ pub(super) fn weigh(
     mean_amplitude: Option<f32>,
     evidence: &mut Evidence,
 ) {
-    let Observation { heard, taps, noise } = &antennas[0];
-    let count = taps[0].gains.len();
+    let Observation { heard, paths, noise } = &antennas[0];
+    let (count, senders) = (paths[0].gains.len(), paths[paths.len() - 1].antenna + 1);
+    evidence.clear(count, senders);
     if heard.len() > count {
-        let paths = taps.iter().map(|tap| (tap.delay, &tap.gains[..]));
-        return equalise(heard, count, paths, *noise, evidence);
+        return antennas.iter().for_each(|antenna| evidence.add(&equalise(antenna, senders)));
+    }
+    if senders == 2 {
+        for Observation { heard, paths, noise } in antennas {
+            evidence.add_two_paths(heard, [&paths[0].gains, &paths[1].gains], 1.0 / noise);
+        }
+        return;
     }
     let Evidence { matched, gram } = evidence;
-    matched.clear();
-    matched.resize(count, C32::ZERO);
-    gram.clear();
-    gram.resize(count, 0.0);
     let precision = 1.0 / (noise + mean_amplitude.map_or(0.0, |mean| (1.0 - mean * mean).max(0.0)));
     for antenna in antennas {
-        let seen = antenna.heard.iter().zip(&antenna.taps[0].gains);
+        let seen = antenna.heard.iter().zip(&antenna.paths[0].gains);
         for ((heard, &gain), (matched, gram)) in seen.zip(matched.iter_mut().zip(&mut *gram)) {
             let believed = match mean_amplitude {
                 Some(mean) => gain * (mean / gain.norm_sqr().sqrt().max(f32::MIN_POSITIVE)),

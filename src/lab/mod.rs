@@ -8,6 +8,7 @@ mod crew;
 pub(crate) mod experiments;
 mod framed;
 mod link;
+mod outage;
 pub(crate) mod output;
 pub(crate) mod plot;
 pub(crate) mod record;

@@ -2,8 +2,9 @@
 
 use super::plot::{Plot, Series, Style};
 use super::record::{Axis, Point, Record, Settings};
-use super::theory::Fades;
+use super::{outage::outage, theory::Fades};
 use crate::dsp::{from_db, to_db};
+use crate::scheme::modes::MODES;
 
 fn caption(settings: &Settings) -> String {
     let Settings { channel, doppler, k_factor_db, block_symbols, paths, rx_antennas, .. } =
@@ -17,7 +18,10 @@ fn caption(settings: &Settings) -> String {
         (*rx_antennas > 1).then(|| format!("{rx_antennas} antennas")),
         Some(match settings.waveform {
             true => "whole modem".into(),
-            false => format!("symbol level, {} CSI", settings.csi),
+            false => match settings.known {
+                Some(known) => format!("symbol level, {known} known symbols"),
+                None => format!("symbol level, {} CSI", settings.csi),
+            },
         }),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -80,7 +84,10 @@ pub(crate) fn plot(record: &Record) -> Plot {
     let x =
         |point: &Point| if record.axis == Axis::Ebn0 { point.ebn0_db } else { point.key.esn0_db };
     let x_label = if record.axis == Axis::Ebn0 { "Eb/N0, dB" } else { "Es/N0, dB" };
-    let mut plot = Plot::error_rates(caption(&record.settings), x_label, "bit error rate");
+    // A frame that meets one gain has no rate at which it is safe, only a chance of outage.
+    let ergodic = record.settings.channel != "block" || record.settings.block_symbols.is_some();
+    let y_label = if ergodic { "bit error rate" } else { "bit or frame error rate" };
+    let mut plot = Plot::error_rates(caption(&record.settings), x_label, y_label);
     for curve in curves(record) {
         let mut points: Vec<_> = curve.iter().collect();
         points.sort_by(|a, b| x(a).total_cmp(&x(b)));
@@ -98,9 +105,15 @@ pub(crate) fn plot(record: &Record) -> Plot {
     };
 
     let shift = |rate: f64| if record.axis == Axis::Ebn0 { to_db(rate) } else { 0.0 };
-    // A frame that meets one gain has no rate at which it is safe.
-    let ergodic = record.settings.channel != "block" || record.settings.block_symbols.is_some();
-    let mut rates: Vec<f64> = record.points.iter().map(|point| point.bits_per_symbol).collect();
+
+    let senders = |point: &Point| {
+        MODES
+            .iter()
+            .find(|mode| mode.name == point.key.mode)
+            .map_or(1, |mode| mode.scheme.tx_antennas())
+    };
+    let from_one = record.points.iter().filter(|point| senders(point) == 1);
+    let mut rates: Vec<f64> = from_one.map(|point| point.bits_per_symbol).collect();
     rates.sort_by(f64::total_cmp);
     rates.dedup();
     rates.retain(|_| ergodic);
@@ -121,6 +134,23 @@ pub(crate) fn plot(record: &Record) -> Plot {
         plot.series.push(Series { partner, ..theory });
     }
     plot.series.extend(rates.iter().map(|&rate| capacity(fades, rate, shift(rate), low)));
+    for curve in curves(record).filter(|_| !ergodic) {
+        let (first, frames) = (&curve[0], curve.iter().map(|point| (x(point), point.fer)));
+        plot.series.push(Series::new(
+            format!("{}, frames", first.key.curve()),
+            Style::Marks,
+            frames,
+        ));
+        let mut limit = outage(
+            [senders(first), fades.antennas],
+            first.bits_per_symbol,
+            shift(first.bits_per_symbol),
+        );
+        limit.points.retain(|point| (low..=high).contains(&point.0));
+        if plot.series.iter().all(|series| series.label != limit.label) {
+            plot.series.push(limit);
+        }
+    }
     plot
 }
 

@@ -5,8 +5,8 @@ use crate::channel::{self, Fading};
 use crate::dsp::to_db;
 use crate::modem::ECHO_REACH;
 use crate::modem::header::{Header, MAX_PAYLOAD_BYTES, PAYLOAD_CRC_BYTES, Tag};
-use crate::scheme::{Mode, Receiver};
-use anyhow::{Context, Result, ensure};
+use crate::scheme::{Learning, Mode, Receiver};
+use anyhow::{Context, Result, bail, ensure};
 
 /// The shortest message that every scheme takes: a byte and its checksum.
 const LEAST_MESSAGE_BITS: usize = 8 * (1 + PAYLOAD_CRC_BYTES);
@@ -33,13 +33,15 @@ pub(crate) struct Conditions {
     pub(crate) rx_antennas: usize,
     /// The most data symbols in a frame, if not the mode's usual number.
     pub(crate) frame_symbols: Option<usize>,
+    /// At [`Level::Perfect`]: how many of those are known instead, and all that the gains are learnt from.
+    pub(crate) known: Option<usize>,
 }
 
 impl Conditions {
     /// One path to one antenna.
     pub(crate) fn flat(level: Level, fading: Fading) -> Self {
         let channel = channel::Settings { fading, ..channel::Settings::clear(2.0) };
-        Self { level, channel, rx_antennas: 1, frame_symbols: None }
+        Self { level, channel, rx_antennas: 1, frame_symbols: None, known: None }
     }
 
     pub(super) fn has_echoes(&self) -> bool {
@@ -53,8 +55,12 @@ impl Conditions {
     fn check(&self) -> Result<()> {
         let Self { level, channel, rx_antennas, .. } = self;
         ensure!(
-            *rx_antennas == 1 || !(self.is_framed() || self.has_echoes()),
-            "several receive antennas are simulated only on one path, with --csi perfect or phase"
+            *rx_antennas <= 2 || !self.is_framed(),
+            "the modem combines up to two receive antennas"
+        );
+        ensure!(
+            self.known.is_none() || *level == Level::Perfect,
+            "--known takes the place of --csi and --waveform"
         );
         if *level == Level::Waveform {
             return Ok(());
@@ -94,6 +100,8 @@ pub(crate) struct Setup {
     pub(super) message_bits: usize,
     /// Where whole frames are sent.
     pub(super) header: Option<Header>,
+    /// The known symbol periods in each frame, if the receiver learns the channel from them.
+    pub(super) known: usize,
 }
 
 impl Setup {
@@ -104,7 +112,17 @@ impl Setup {
     ) -> Result<Self> {
         conditions.check()?;
         let framed = conditions.is_framed();
+        let symbols = conditions.frame_symbols.unwrap_or(mode.scheme.symbols(mode.message_bits));
+        let known = known_symbols(mode, receiver, &conditions, symbols)?;
+        let delays = conditions.channel.paths.iter().map(|path| path.delay_symbols as usize);
+        if !framed {
+            mode.scheme.check_taps(
+                receiver,
+                delays.clone().max().unwrap_or(0) - delays.min().unwrap_or(0) + 1,
+            )?;
+        }
         let message_bits = match conditions.frame_symbols {
+            _ if known > 0 => longest_message(mode, symbols - known)?,
             Some(symbols) => longest_message(mode, symbols)?,
             None if framed => 8 * (mode.frame_bytes + PAYLOAD_CRC_BYTES),
             None => mode.message_bits,
@@ -121,7 +139,7 @@ impl Setup {
             Header::new(mode, bytes, Tag::default())
         };
         let header = framed.then(header).transpose()?;
-        Ok(Self { mode, receiver, conditions, message_bits, header })
+        Ok(Self { mode, receiver, conditions, message_bits, header, known })
     }
 
     pub(super) fn trial(&self) -> Box<dyn Trial> {
@@ -135,6 +153,11 @@ impl Setup {
         channel::Settings { esn0_db: Some(esn0_db), seed, ..self.conditions.channel.clone() }
     }
 
+    /// Those that transmit, and those that receive.
+    pub(super) fn antennas(&self) -> [usize; 2] {
+        [self.mode.scheme.tx_antennas(), self.conditions.rx_antennas]
+    }
+
     /// Es/N0 less Eb/N0, in dB.
     pub(super) fn rate_db(&self) -> f64 {
         to_db(self.mode.scheme.bits_per_symbol())
@@ -144,9 +167,38 @@ impl Setup {
     pub(super) fn frame_size(&self) -> (usize, usize) {
         match self.header {
             Some(header) => (8 * header.payload_bytes, header.layout.frame_symbols()),
-            None => (self.message_bits, self.mode.scheme.symbols(self.message_bits)),
+            None => (self.message_bits, self.mode.scheme.symbols(self.message_bits) + self.known),
         }
     }
+}
+
+/// A receiver that must learn is given a fifth of the frame, as in Souza 2003, unless told otherwise.
+fn known_symbols(
+    mode: &Mode,
+    receiver: Receiver,
+    conditions: &Conditions,
+    frame_symbols: usize,
+) -> Result<usize> {
+    ensure!(
+        conditions.level != Level::Phase || mode.scheme.tx_antennas() == 1,
+        "--csi phase is for one transmit antenna, and {} has two",
+        mode.name
+    );
+    let known = match (mode.scheme.learning(receiver), conditions.known) {
+        (Learning::Never, Some(_)) => bail!(
+            "--known: {} has no receiver that learns from known symbols; try --csi estimated",
+            mode.name
+        ),
+        (Learning::Always, None) if !conditions.is_framed() => frame_symbols / 5,
+        (_, known) => known.unwrap_or(0),
+    };
+    ensure!(known < frame_symbols, "--known: a frame has only {frame_symbols} symbols");
+    let is_smooth = !matches!(conditions.channel.fading, Fading::Every { .. });
+    ensure!(
+        known == 0 || is_smooth,
+        "gains that jump within a frame cannot be learnt; choose another --channel"
+    );
+    Ok(known)
 }
 
 /// The most message bits that fit in so many symbols.

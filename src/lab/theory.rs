@@ -63,6 +63,9 @@ impl Fades {
         let beyond = |distance_squared: f64| 2.0 * self.turned(FRAC_PI_2, distance_squared * esn0);
         Some(match mode {
             "bpsk" => beyond(1.0),
+            "alamouti-bpsk" => {
+                Self { antennas: 2 * self.antennas, ..self }.ber("bpsk", esn0 / 2.0)?
+            }
             "qpsk" => beyond(0.5),
             "8psk" => (self.turned(FRAC_PI_8, esn0) + self.turned(3.0 * FRAC_PI_8, esn0)) / 1.5,
             "16qam" => (3.0 * beyond(0.1) + 2.0 * beyond(0.9) - beyond(2.5)) / 4.0,

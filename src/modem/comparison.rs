@@ -3,6 +3,7 @@
 use super::decoder::Decoded;
 use super::frame::Encoder;
 use crate::dsp::C32;
+use crate::scheme::Evidence;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Comparison {
@@ -27,12 +28,19 @@ impl Comparator {
         self.labels.clear();
         self.encoder.encode(&frame.header, sent, &mut self.labels);
         let scheme = frame.header.mode.scheme;
-        let (points, countable) = (scheme.points(), scheme.labels_are_bits());
+        let unmixed = scheme.unmix(&frame.first_evidence, &mut self.labels);
+        let (evidence, points) =
+            (unmixed.as_ref().unwrap_or(&frame.first_evidence), scheme.points());
+        let is_mixed = evidence.gram.len() > evidence.matched.len();
+        let countable = scheme.labels_are_bits() && !is_mixed;
         // No other point can be nearer than one that is within half the least distance.
         let spacing =
             points[1..].iter().map(|point| (point - points[0]).norm_sqr()).fold(f32::MAX, f32::min);
         let (mut raw_errors, mut error_energy, mut signal_energy) = (0, 0.0, 0.0);
-        let evidence = frame.first_evidence.matched.iter().zip(&frame.first_evidence.gram);
+        if is_mixed {
+            [error_energy, signal_energy] = mixed_energies(evidence, &self.labels, points);
+        }
+        let evidence = evidence.matched.iter().zip(&evidence.gram).filter(|_| !is_mixed);
         for ((&matched, &snr), &label) in evidence.zip(&self.labels) {
             let (point, heard): (C32, C32) =
                 (points[usize::from(label)], matched / snr.max(f32::MIN_POSITIVE));
@@ -59,4 +67,19 @@ impl Comparator {
             signal_energy,
         }
     }
+}
+
+/// The energy of the errors and of the signal, where two antennas' symbols arrive as one.
+fn mixed_energies(evidence: &Evidence, labels: &[u16], points: &[C32]) -> [f32; 2] {
+    let periods = evidence.matched.chunks(2).zip(evidence.gram.chunks(4)).zip(labels.chunks(2));
+    periods.fold([0.0; 2], |[error, signal], ((matched, gram), labels)| {
+        let ([u, v], cross) =
+            ([0, 1].map(|at| points[usize::from(labels[at])]), C32::new(gram[2], gram[3]));
+        let expected = [u * gram[0] + cross * v, cross.conj() * u + v * gram[1]];
+        let miss = (matched[0] - expected[0]).norm_sqr() + (matched[1] - expected[1]).norm_sqr();
+        [
+            error + miss / (gram[0] + gram[1] + f32::MIN_POSITIVE),
+            signal + (u.conj() * expected[0] + v.conj() * expected[1]).re,
+        ]
+    })
 }

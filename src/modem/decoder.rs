@@ -4,7 +4,10 @@ use super::estimator::{Estimated, Estimator};
 use super::frame;
 use super::header::Header;
 use super::synchroniser::Synchronisation;
-use crate::scheme::{CodecCache, Evidence, Moments, Receiver};
+use super::{MARGIN, layout};
+use crate::dsp::{interleave, path::Path, vector};
+use crate::scheme::reception::{Knowledge, Reception};
+use crate::scheme::{Codec, CodecCache, Evidence, Moments, ONE_PASS, Receiver};
 
 const MAX_ROUNDS: usize = 8;
 /// Another round is tried only if the last left no more than this share of the doubt.
@@ -44,6 +47,7 @@ pub(crate) struct Decoded {
 
 #[derive(Default)]
 pub(crate) struct IterativeDecoder {
+    receiver: Receiver,
     codecs: CodecCache,
     estimator: Estimator,
     llrs: Vec<f32>,
@@ -52,32 +56,39 @@ pub(crate) struct IterativeDecoder {
 
 impl IterativeDecoder {
     pub(crate) fn new(receiver: Receiver) -> Self {
-        Self { codecs: CodecCache::new(receiver), ..Self::default() }
+        Self { receiver, codecs: CodecCache::new(receiver), ..Self::default() }
     }
 
     /// In a `hurry`, a frame gets one round only.
     pub(crate) fn decode(&mut self, mut frame: Estimated, hurry: bool) -> Decoded {
-        let header = frame.burst.header;
+        let header = frame.header;
         let codec = self.codecs.get(header.mode, header.message_bits());
+        let one_round = hurry
+            || codec.learns_channel()
+            || self.receiver.of(header.mode.scheme) == Some(ONE_PASS);
         let (mut round, mut last_doubt) = (1, f32::MAX);
         let mut first_evidence = None;
         let payload = loop {
             self.llrs.clear();
-            codec.decode(&frame.evidence, &mut self.llrs);
+            if !(codec.wants_reception() && receive(codec, &frame, &mut self.llrs)) {
+                codec.decode(&frame.evidence, &mut self.llrs);
+            }
             let intact = frame::verify(&header, &self.llrs).map(Payload::Intact);
             // Among echoes only a fit to the data measures the noise well enough to report.
-            if let Some(payload) = intact.as_ref().filter(|_| !frame.burst.echoes && round == 1) {
+            if let Some(payload) = intact.as_ref().filter(|_| !frame.echoes && round == 1) {
                 break payload.clone();
             }
             self.moments.clear();
             codec.moments(&mut self.moments);
             let doubt: f32 = self.moments.iter().map(|moments| moments.variance).sum();
             if intact.is_none()
-                && (hurry || round == MAX_ROUNDS || (round > 2 && doubt >= PROGRESS * last_doubt))
+                && (one_round
+                    || round == MAX_ROUNDS
+                    || (round > 2 && doubt >= PROGRESS * last_doubt))
             {
                 break Payload::Damaged(frame::payload_llrs(&header, &self.llrs));
             }
-            self.estimator.refit(&mut frame, &self.moments);
+            self.estimator.fit(&mut frame, Some(&self.moments));
             if let Some(payload) = intact {
                 break payload;
             }
@@ -85,14 +96,45 @@ impl IterativeDecoder {
             self.estimator.weigh(&mut frame);
             (round, last_doubt) = (round + 1, doubt);
         };
-        let (sync, noise) = (frame.burst.sync, frame.channel.noise.min(1.0));
-        Decoded {
-            header,
-            sync,
-            payload,
-            first_evidence: first_evidence.unwrap_or(frame.evidence),
-            signal_power: f64::from(sync.level) * f64::from(1.0 - noise),
-            noise_power: f64::from(sync.level) * f64::from(noise),
-        }
+        let antennas = frame.antennas.iter().zip(&frame.levels);
+        let noise: f32 = antennas.map(|(antenna, level)| antenna.noise.min(1.0) * level).sum();
+        let [signal_power, noise_power] = [frame.sync.level - noise, noise]
+            .map(|power| f64::from(power) / frame.levels.len() as f64);
+        let first_evidence = first_evidence.unwrap_or(frame.evidence);
+        Decoded { header, sync: frame.sync, payload, first_evidence, signal_power, noise_power }
     }
+}
+
+/// Offers a codec the frame as it was heard.
+fn receive(
+    codec: &mut dyn Codec,
+    Estimated { header, antennas, .. }: &Estimated,
+    llrs: &mut Vec<f32>,
+) -> bool {
+    let senders =
+        (0..header.mode.scheme.tx_antennas()).map(|sender| layout::known_part(header, sender));
+    let mut known = Vec::new();
+    interleave(&senders.collect::<Vec<_>>(), &mut known);
+    let places: Vec<usize> = header.layout.data_places().map(|place| MARGIN + place).collect();
+    let doppler = doppler(antennas.iter().flat_map(|antenna| &antenna.paths));
+    codec.receive(
+        &Reception {
+            antennas,
+            knowledge: Knowledge::Estimated,
+            doppler,
+            known: &known,
+            places: &places,
+        },
+        llrs,
+    )
+}
+
+/// A little more than the greatest shift of a Jakes spectrum whose gains move as fast as these.
+fn doppler<'a>(paths: impl Iterator<Item = &'a Path>) -> f64 {
+    let (mut movement, mut energy) = (0.0, f32::MIN_POSITIVE);
+    for Path { gains, .. } in paths {
+        movement += gains.windows(2).map(|pair| (pair[1] - pair[0]).norm_sqr()).sum::<f32>();
+        energy += vector::energy(gains);
+    }
+    (1.2 * f64::from(2.0 * movement / energy).sqrt() / std::f64::consts::TAU).clamp(1e-4, 0.1)
 }

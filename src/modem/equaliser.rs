@@ -3,14 +3,14 @@
 //! With `y = H x + noise` and `C = H V H' + N0 I` for prior variances `V`, each symbol's evidence is
 //! extrinsic (Tüchler, Singer and Koetter 2002). `C` is banded, so its factors and the band of its
 //! inverse (Takahashi's recursion) cost only the square of the delay spread for each symbol.
+//! With two transmit antennas, the evidence is on both symbols of a period together.
 
-use super::estimator::Path;
-use crate::dsp::{C32, simd::vectorised};
-use crate::scheme::Moments;
+use crate::dsp::{C32, path::Path, simd::vectorised};
+use crate::scheme::{Evidence, Moments};
 
 #[derive(Default)]
 pub(super) struct Equaliser {
-    /// For each symbol, its gains at consecutive delays.
+    /// For each symbol of each antenna, its gains at consecutive delays.
     columns: Vec<C32>,
     /// For each row, a column of `C` from the diagonal down; then `D` and the column of `L`.
     factor: Vec<C32>,
@@ -20,29 +20,30 @@ pub(super) struct Equaliser {
 }
 
 impl Equaliser {
-    /// `residual` is what was heard less what the priors' means predict. Writes evidence for every
-    /// symbol; that of the outermost, whose echoes fall outside, is weaker.
+    /// `residual` is what was heard less what each antenna's priors predict. Replaces the evidence
+    /// for every symbol; that of the outermost, whose echoes fall outside, is weaker.
     pub(super) fn run(
         &mut self,
         paths: &[Path],
         noise: f32,
-        priors: &[Moments],
+        priors: &[Vec<Moments>],
         residual: &[C32],
-        matched: &mut [C32],
-        gram: &mut [f32],
+        evidence: &mut Evidence,
     ) {
         let delays = paths.iter().map(|path| path.delay);
         let earliest = delays.clone().min().unwrap_or(0).min(0);
         let width = (delays.max().unwrap_or(0).max(0) - earliest) as usize + 1;
         // Row `k + a` is what was heard at symbol `k + a + earliest`.
-        let (len, lead) = (priors.len(), earliest.unsigned_abs());
+        let (len, lead) = (residual.len(), earliest.unsigned_abs());
+        let senders = priors.len();
+        evidence.clear(len, senders);
         self.columns.clear();
-        self.columns.resize(len * width, C32::ZERO);
+        self.columns.resize(len * senders * width, C32::ZERO);
         for path in paths {
             let place = (path.delay - earliest) as usize;
             for (k, &gain) in path.gains.iter().enumerate() {
                 if (lead..lead + len).contains(&(k + place)) {
-                    self.columns[k * width + place] = gain;
+                    self.columns[(k * senders + path.antenna) * width + place] = gain;
                 }
             }
         }
@@ -52,25 +53,26 @@ impl Equaliser {
         vectorised!({
             self.factorise(width, noise, priors);
             self.invert(width, len + width);
-            self.extract(width, priors, matched, gram);
+            match priors {
+                [first, second] => self.extract_pairs(width, first, second, evidence),
+                _ => self.extract(width, &priors[0], &mut evidence.matched, &mut evidence.gram),
+            }
         });
     }
 
     /// `C = L D L'`, and the forward substitution.
     #[inline(always)]
-    fn factorise(&mut self, width: usize, noise: f32, priors: &[Moments]) {
-        let rows = priors.len() + width;
+    fn factorise(&mut self, width: usize, noise: f32, priors: &[Vec<Moments>]) {
+        let rows = priors[0].len() + width;
         self.factor.clear();
         self.factor.resize((rows + width) * width, C32::ZERO);
         for row in 0..rows {
             let block = &mut self.factor[row * width..][..width * width];
-            if let Some(prior) = priors.get(row).filter(|prior| prior.variance > 0.0) {
-                add_outer_product(
-                    block,
-                    &self.columns[row * width..][..width],
-                    prior.variance,
-                    width,
-                );
+            for (antenna, own) in priors.iter().enumerate() {
+                if let Some(prior) = own.get(row).filter(|prior| prior.variance > 0.0) {
+                    let gains = &self.columns[(row * priors.len() + antenna) * width..][..width];
+                    add_outer_product(block, gains, prior.variance, width);
+                }
             }
             let (column, later) = block.split_at_mut(width);
             let pivot = (column[0].re + noise).max(noise);
@@ -121,6 +123,44 @@ impl Equaliser {
             gram[k] = heard.max(0.0) * extrinsic;
         }
     }
+
+    /// With `Q = H' C^-1 H` over a period's two columns, the evidence is `(I - Q V)^-1` times `Q`,
+    /// and times `Q mean + H' C^-1 residual`.
+    #[inline(always)]
+    fn extract_pairs(
+        &self,
+        width: usize,
+        first: &[Moments],
+        second: &[Moments],
+        evidence: &mut Evidence,
+    ) {
+        for (k, (u, v)) in first.iter().zip(second).enumerate() {
+            let (one, two) = self.columns[2 * k * width..][..2 * width].split_at(width);
+            let (mut q00, mut q11, mut q01) = (0.0, 0.0, C32::ZERO);
+            for a in 0..width {
+                let below = &self.inverse[(k + a) * width..][..width - a];
+                let [from_one, from_two] =
+                    [one, two].map(|gains| inner(&gains[a + 1..], &below[1..]));
+                q00 += below[0].re * one[a].norm_sqr() + 2.0 * (from_one * one[a]).re;
+                q11 += below[0].re * two[a].norm_sqr() + 2.0 * (from_two * two[a]).re;
+                q01 +=
+                    (one[a].conj() * below[0].re + from_one) * two[a] + (from_two * one[a]).conj();
+            }
+            let z0 = u.mean * q00 + q01 * v.mean + inner(one, &self.solution[k..]);
+            let z1 = v.mean * q11 + q01.conj() * u.mean + inner(two, &self.solution[k..]);
+            let (left0, left1) = (1.0 - q00 * u.variance, 1.0 - q11 * v.variance);
+            let scale = 1.0 / (left0 * left1 - q01.norm_sqr() * u.variance * v.variance).max(1e-6);
+            evidence.matched[2 * k] = (z0 * left1 + q01 * z1 * v.variance) * scale;
+            evidence.matched[2 * k + 1] = (z1 * left0 + q01.conj() * z0 * u.variance) * scale;
+            let own = [
+                q00 * left1 + q01.norm_sqr() * v.variance,
+                q11 * left0 + q01.norm_sqr() * u.variance,
+            ];
+            evidence.gram[4 * k..][..4].copy_from_slice(
+                &[own[0].max(0.0), own[1].max(0.0), q01.re, q01.im].map(|value| value * scale),
+            );
+        }
+    }
 }
 
 /// The sum of `conj(a[i]) * b[i]`.
@@ -158,7 +198,10 @@ mod tests {
         let gains = |sign: f32| {
             (0..LEN).map(|k| C32::from_polar(sign * 0.5f32.sqrt(), k as f32 * 0.02)).collect()
         };
-        let paths = [Path { delay: -1, gains: gains(1.0) }, Path { delay: 2, gains: gains(-1.0) }];
+        let paths = [
+            Path { antenna: 0, delay: -1, gains: gains(1.0) },
+            Path { antenna: 0, delay: 2, gains: gains(-1.0) },
+        ];
         let mut residual: Vec<_> = (0..LEN).map(|_| random.complex() * noise.sqrt()).collect();
         let mut priors = vec![Moments { mean: C32::ZERO, variance: 1.0 }; LEN];
         for k in 1..LEN - 2 {
@@ -169,8 +212,9 @@ mod tests {
                 residual[k + 2] += paths[1].gains[k] * sent[k];
             }
         }
-        let (mut matched, mut gram) = (vec![C32::ZERO; LEN], vec![0.0; LEN]);
-        Equaliser::default().run(&paths, noise, &priors, &residual, &mut matched, &mut gram);
+        let mut evidence = Evidence::default();
+        Equaliser::default().run(&paths, noise, &[priors], &residual, &mut evidence);
+        let Evidence { matched, gram } = evidence;
         let error: f32 =
             (100..LEN - 100).map(|k| (matched[k] / gram[k] - sent[k]).norm_sqr()).sum();
         (gram[LEN / 2], (LEN - 200) as f32 / error)

@@ -1,43 +1,40 @@
 //! Estimates a frame's channel, and turns its symbols into evidence for the decoder.
 //!
 //! The first estimate uses the pilots and header. Later ones also use the decoder's beliefs about
-//! the data, as a step of expectation-maximisation for each path in turn.
+//! the data, as a step of expectation-maximisation for each path in turn. Each receive antenna is
+//! estimated on its own, and their evidence is added.
 
 use super::equaliser::Equaliser;
-use super::layout::{self, PREAMBLE, PREAMBLE_SYMBOLS};
-use super::synchroniser::Burst;
-use super::wiener::Smoother;
+use super::header::Header;
+use super::layout;
+use super::synchroniser::{Burst, Synchronisation};
+use super::wiener::{Fit, Smoother};
 use super::{MARGIN, echo_delays};
+use crate::dsp::path::{Observation, Path};
 use crate::dsp::{C32, simd::vectorised, vector};
 use crate::scheme::{Evidence, Moments};
 
-pub(super) const UNKNOWN: Moments = Moments { mean: C32::ZERO, variance: 1.0 };
+/// A symbol of which nothing is known, from one of so many antennas.
+pub(super) fn unknown(senders: usize) -> Moments {
+    Moments { mean: C32::ZERO, variance: 1.0 / senders as f32 }
+}
+
 /// The least noise assumed, against a frame's unit power. The filters' own error is about this.
 const LEAST_NOISE: f32 = 2e-5;
 /// The equaliser needs more than that to stay accurate in single precision.
 pub(super) const LEAST_EQUALISED_NOISE: f32 = 3e-4;
 
-/// Symbol `k` is heard at `k + delay`, times `gains[k]`.
-#[derive(Clone)]
-pub(super) struct Path {
-    pub(super) delay: isize,
-    pub(super) gains: Vec<C32>,
-}
-
-/// A frame's channel, on the scale of its burst.
-#[derive(Clone, Default)]
-pub(crate) struct Channel {
-    pub(super) paths: Vec<Path>,
-    pub(super) noise: f32,
-    /// The variance of the gains about the truth, summed over the paths.
-    error: f32,
-}
-
 /// A frame that is ready for its decoder.
 #[derive(Clone)]
 pub(crate) struct Estimated {
-    pub(super) burst: Burst,
-    pub(super) channel: Channel,
+    pub(super) header: Header,
+    pub(super) sync: Synchronisation,
+    pub(super) echoes: bool,
+    /// For each receive antenna: its burst and channel, the power that the burst had, and the
+    /// variance of the gains about the truth, summed over the paths.
+    pub(super) antennas: Vec<Observation>,
+    pub(super) levels: Vec<f32>,
+    errors: Vec<f32>,
     pub(super) evidence: Evidence,
 }
 
@@ -46,159 +43,297 @@ pub(crate) struct Estimator {
     smoother: Smoother,
     equaliser: Equaliser,
     readings: Vec<C32>,
-    /// What is believed about each symbol of the burst.
-    beliefs: Vec<Moments>,
-    /// The burst less what the beliefs and the channel predict.
-    residual: Vec<C32>,
-    /// Evidence for every symbol of the burst, data or not.
+    /// For each transmit antenna, what is believed about each symbol of the burst.
+    beliefs: Vec<Vec<Moments>>,
+    /// For each receive antenna, the burst less what the beliefs and the channel predict.
+    residuals: Vec<Vec<C32>>,
+    /// Evidence for every symbol of the burst, data or not: from all antennas, and from one.
     whole: Evidence,
+    part: Evidence,
+}
+
+/// Where a path's gain is read along the burst, and from which symbols.
+#[derive(Clone, Copy)]
+struct Comb {
+    first: usize,
+    spacing: usize,
+    /// A reading pools every `step`th symbol within `reach` of it, which have this energy together.
+    reach: usize,
+    step: usize,
+    energy: f32,
 }
 
 impl Estimator {
-    pub(crate) fn estimate(&mut self, burst: Burst) -> Estimated {
-        let mut frame =
-            Estimated { burst, channel: Channel::default(), evidence: Evidence::default() };
-        if frame.burst.echoes {
-            self.believe(&frame.burst, None);
-            self.fit_paths(&frame.burst, &mut frame.channel, false);
+    pub(crate) fn estimate(
+        &mut self,
+        Burst { header, sync, symbols, levels, echoes }: Burst,
+    ) -> Estimated {
+        let antennas = symbols
+            .into_iter()
+            .map(|heard| Observation { heard, ..Observation::default() })
+            .collect();
+        let (errors, evidence) = (vec![0.0; levels.len()], Evidence::default());
+        let mut frame = Estimated { header, sync, echoes, antennas, levels, errors, evidence };
+        if echoes || header.mode.scheme.tx_antennas() > 1 {
+            self.fit(&mut frame, None);
         } else {
-            frame.channel = self.fit_one_path(&frame.burst);
+            for (antenna, error) in frame.antennas.iter_mut().zip(&mut frame.errors) {
+                *error = self.fit_one_path(&header, antenna);
+            }
         }
         self.weigh(&mut frame);
         frame
     }
 
-    /// Improves the channel from the decoder's posterior moments of the data symbols.
-    pub(super) fn refit(&mut self, frame: &mut Estimated, data: &[Moments]) {
-        self.believe(&frame.burst, Some(data));
-        self.fit_paths(&frame.burst, &mut frame.channel, true);
-    }
-
-    fn fit_one_path(&mut self, burst: &Burst) -> Channel {
-        let grid = burst.header.layout.grid();
-        let heard = burst.symbols[MARGIN..].iter().step_by(grid);
-        self.readings.clear();
-        self.readings
-            .extend(heard.zip(layout::known_symbols(&burst.header)).map(|(y, x)| y * x.conj()));
-        let fit = self.smoother.fit(&self.readings, None);
-        let mut gains = vec![C32::ZERO; burst.symbols.len()];
-        self.smoother.render(&fit, grid, MARGIN, &mut gains);
-        Channel {
-            paths: vec![Path { delay: 0, gains }],
-            noise: fit.noise.max(LEAST_NOISE),
-            error: fit.error,
+    /// Fits all the paths: to the known symbols, or again, with the posterior moments of the data.
+    pub(super) fn fit(&mut self, frame: &mut Estimated, data: Option<&[Moments]>) {
+        self.believe(&frame.header, frame.antennas[0].heard.len(), data);
+        self.residuals.resize(frame.antennas.len(), Vec::new());
+        for (number, antenna) in frame.antennas.iter_mut().enumerate() {
+            let mut residual = std::mem::take(&mut self.residuals[number]);
+            frame.errors[number] =
+                self.fit_paths(&frame.header, antenna, &mut residual, frame.echoes, data.is_some());
+            self.residuals[number] = residual;
         }
     }
 
-    fn believe(&mut self, burst: &Burst, data: Option<&[Moments]>) {
-        let layout = burst.header.layout;
-        let mut known = PREAMBLE[PREAMBLE_SYMBOLS - MARGIN..].to_vec();
-        let blanks = std::iter::repeat_n(C32::ZERO, layout.data_symbols);
-        layout::weave(layout, &layout::known_symbols(&burst.header), blanks, &mut known);
-        self.beliefs.clear();
-        self.beliefs.extend(known.iter().map(|&mean| Moments { mean, variance: 0.0 }));
-        self.beliefs.resize(burst.symbols.len(), UNKNOWN);
-        for (index, place) in layout.data_places().enumerate() {
-            self.beliefs[MARGIN + place] = data.map_or(UNKNOWN, |data| data[index]);
+    /// Returns the error of the gains.
+    fn fit_one_path(&mut self, header: &Header, antenna: &mut Observation) -> f32 {
+        let grid = header.layout.grid();
+        let heard = antenna.heard[MARGIN..].iter().step_by(grid);
+        self.readings.clear();
+        self.readings.extend(heard.zip(layout::known_symbols(header)).map(|(y, x)| y * x.conj()));
+        let fit = self.smoother.fit(&self.readings, None);
+        let mut gains = vec![C32::ZERO; antenna.heard.len()];
+        self.smoother.render(&fit, grid, MARGIN, &mut gains);
+        (antenna.paths, antenna.noise) =
+            (vec![Path { antenna: 0, delay: 0, gains }], fit.noise.max(LEAST_NOISE));
+        fit.error
+    }
+
+    fn believe(&mut self, header: &Header, len: usize, data: Option<&[Moments]>) {
+        let senders = header.mode.scheme.tx_antennas();
+        self.beliefs.resize(senders, Vec::new());
+        for (sender, beliefs) in self.beliefs.iter_mut().enumerate() {
+            beliefs.clear();
+            beliefs.extend(
+                layout::known_part(header, sender)
+                    .into_iter()
+                    .map(|mean| Moments { mean, variance: 0.0 }),
+            );
+            beliefs.resize(len, unknown(senders));
+            for (index, place) in header.layout.data_places().enumerate() {
+                beliefs[MARGIN + place] =
+                    data.map_or(unknown(senders), |data| data[index * senders + sender]);
+            }
         }
     }
 
     /// Adds `sign` times what a path predicts to the residual.
-    fn add_path(&mut self, path: &Path, sign: f32) {
+    fn add_path(&self, path: &Path, sign: f32, residual: &mut [C32]) {
         let skipped = (-path.delay).max(0) as usize;
-        let residual = &mut self.residual[path.delay.max(0) as usize..];
-        let sources = path.gains[skipped..].iter().zip(&self.beliefs[skipped..]);
+        let residual = &mut residual[path.delay.max(0) as usize..];
+        let sources = path.gains[skipped..].iter().zip(&self.beliefs[path.antenna][skipped..]);
         vectorised!(for (value, (gain, belief)) in residual.iter_mut().zip(sources) {
             *value += gain * belief.mean * sign;
         });
     }
 
-    /// Fits each possible path in turn to what the others leave unexplained.
-    fn fit_paths(&mut self, burst: &Burst, channel: &mut Channel, from_data: bool) {
-        let layout = burst.header.layout;
-        let (grid, body) = (layout.grid(), MARGIN..MARGIN + layout.body_symbols());
-        // A reading pools the symbols around each known one, once something is believed of them.
-        let reach = if from_data { grid / 2 - 1 } else { 0 };
-        let certainty: f32 =
-            self.beliefs[body.clone()].iter().map(|belief| belief.mean.norm_sqr()).sum();
-        let pooled = 1.0 + 2.0 * reach as f32 * certainty / body.len() as f32;
-        self.residual.clone_from(&burst.symbols);
-        channel.paths.iter().for_each(|path| self.add_path(path, -1.0));
+    fn comb(&self, header: &Header, sender: usize, from_data: bool) -> Comb {
+        let (grid, senders) = (header.layout.grid(), self.beliefs.len());
+        let each_known = Comb { first: MARGIN, spacing: grid, reach: 0, step: 1, energy: 1.0 };
+        if from_data {
+            let body = &self.beliefs[sender][MARGIN..][..header.layout.body_symbols()];
+            let certainty =
+                body.iter().map(|belief| belief.mean.norm_sqr()).sum::<f32>() / body.len() as f32;
+            // Of two antennas, each is silent for half of the known symbols, so needs some data too.
+            let spacing = if senders == 2 { grid.max(4) } else { grid };
+            let reach = spacing / 2 - 1;
+            Comb {
+                spacing,
+                reach,
+                energy: 1.0 / senders as f32 + 2.0 * reach as f32 * certainty,
+                ..each_known
+            }
+        } else if senders == 2 {
+            // The pilot and the header symbol of each of its own slots.
+            Comb {
+                first: MARGIN + 2 * grid * sender + grid / 2,
+                spacing: 4 * grid,
+                reach: grid / 2,
+                step: grid,
+                energy: 2.0,
+            }
+        } else {
+            each_known
+        }
+    }
 
-        let (mut earlier, mut main) = (std::mem::take(&mut channel.paths), None);
-        channel.error = 0.0;
-        for delay in echo_delays() {
-            let old = earlier
+    /// Reads a path's gain from what the other paths leave unexplained.
+    fn read(&mut self, comb: Comb, end: usize, path: &Path, residual: &[C32]) {
+        let last = if comb.step > 1 { end - comb.reach } else { end };
+        self.readings.clear();
+        for centre in (comb.first..last).step_by(comb.spacing) {
+            let pool = centre - comb.reach..(centre + comb.reach + 1).min(end);
+            let (beliefs, heard) = (
+                &self.beliefs[path.antenna][pool.clone()],
+                &residual[pool.start.wrapping_add_signed(path.delay)..],
+            );
+            let gradient: C32 = heard
                 .iter()
-                .position(|path| path.delay == delay)
-                .map(|at| earlier.swap_remove(at));
-            self.readings.clear();
-            for centre in body.clone().step_by(grid) {
-                let pool = centre - reach..(centre + reach + 1).min(body.end);
-                let (beliefs, heard) = (
-                    &self.beliefs[pool.clone()],
-                    &self.residual[pool.start.wrapping_add_signed(delay)..],
-                );
-                let gradient: C32 =
-                    heard.iter().zip(beliefs).map(|(y, belief)| y * belief.mean.conj()).sum();
-                let doubt = || beliefs.iter().map(|belief| belief.variance).sum::<f32>();
-                let kept = old
-                    .as_ref()
-                    .map_or(C32::ZERO, |old| old.gains[centre] * (1.0 - doubt() / pooled));
-                self.readings.push(kept + gradient / pooled);
-            }
-            let fit = self.smoother.fit(&self.readings, main);
-            main.get_or_insert(fit.band);
-            if let Some(old) = &old {
-                self.add_path(old, 1.0);
-            }
-            if !fit.is_absent() {
+                .zip(beliefs)
+                .step_by(comb.step)
+                .map(|(y, belief)| y * belief.mean.conj())
+                .sum();
+            let doubt = || beliefs.iter().map(|belief| belief.variance).sum::<f32>();
+            let kept = path
+                .gains
+                .get(centre)
+                .map_or(C32::ZERO, |gain| gain * (1.0 - doubt() / comb.energy));
+            self.readings.push(kept + gradient / comb.energy);
+        }
+    }
+
+    fn render(&mut self, fit: &Fit, comb: Comb, len: usize, gains: &mut Vec<C32>) {
+        let origin = comb.first.next_multiple_of(comb.spacing);
+        gains.resize(len + origin - comb.first, C32::ZERO);
+        self.smoother.render(fit, comb.spacing, origin, gains);
+        gains.drain(..origin - comb.first);
+    }
+
+    /// Fits each possible path in turn. Returns the error of the gains.
+    fn fit_paths(
+        &mut self,
+        header: &Header,
+        antenna: &mut Observation,
+        residual: &mut Vec<C32>,
+        echoes: bool,
+        from_data: bool,
+    ) -> f32 {
+        let (body, senders) = (MARGIN..MARGIN + header.layout.body_symbols(), self.beliefs.len());
+        residual.clone_from(&antenna.heard);
+        antenna.paths.iter().for_each(|path| self.add_path(path, -1.0, residual));
+
+        let (mut earlier, mut error, mut scatter) = (std::mem::take(&mut antenna.paths), 0.0, 0.0);
+        let combs: Vec<Comb> =
+            (0..senders).map(|sender| self.comb(header, sender, from_data)).collect();
+        let mut mains = vec![None; senders];
+        for delay in echo_delays().take(if echoes || from_data { usize::MAX } else { 1 }) {
+            for (sender, &comb) in combs.iter().enumerate() {
+                let old =
+                    earlier.iter().position(|path| (path.antenna, path.delay) == (sender, delay));
                 let mut path = old
-                    .unwrap_or_else(|| Path { delay, gains: vec![C32::ZERO; burst.symbols.len()] });
-                self.smoother.render(&fit, grid, MARGIN, &mut path.gains);
-                self.add_path(&path, -1.0);
-                channel.error += fit.error;
-                channel.paths.push(path);
+                    .map_or(Path { antenna: sender, delay, gains: Vec::new() }, |at| {
+                        earlier.swap_remove(at)
+                    });
+                self.read(comb, body.end, &path, residual);
+                let fit = self.smoother.fit(&self.readings, mains[sender]);
+                mains[sender].get_or_insert(fit.band);
+                scatter += fit.noise * comb.energy / senders as f32;
+                if old.is_some() {
+                    self.add_path(&path, 1.0, residual);
+                }
+                if !fit.is_absent() {
+                    self.render(&fit, comb, antenna.heard.len(), &mut path.gains);
+                    self.add_path(&path, -1.0, residual);
+                    error += fit.error / senders as f32;
+                    antenna.paths.push(path);
+                }
             }
         }
 
         let doubt = |path: &Path| -> f32 {
-            body.clone().map(|k| path.gains[k].norm_sqr() * self.beliefs[k].variance).sum()
+            body.clone()
+                .map(|k| path.gains[k].norm_sqr() * self.beliefs[path.antenna][k].variance)
+                .sum()
         };
-        let doubt = channel.paths.iter().map(doubt).sum::<f32>() / body.len() as f32;
-        let unexplained = vector::energy(&self.residual[body.clone()]) / body.len() as f32;
-        // Posterior means have absorbed some of the noise; the unknown data of a first fit is
-        // mistaken for it, and taking that out leaves only a rough figure.
-        channel.noise =
-            if from_data { unexplained + doubt } else { (unexplained - doubt).max(0.03) };
-        channel.noise = channel.noise.max(LEAST_NOISE);
+        let doubt = antenna.paths.iter().map(doubt).sum::<f32>() / body.len() as f32;
+        let unexplained = vector::energy(&residual[body.clone()]) / body.len() as f32;
+        // Posterior means have absorbed some of the noise. Among echoes, the unknown data of a first
+        // fit is mistaken for it, and taking that out leaves only a rough figure.
+        let noise = match (from_data, echoes) {
+            (true, _) => unexplained + doubt,
+            (false, true) => (unexplained - doubt).max(0.03),
+            (false, false) => scatter,
+        };
+        antenna.noise = noise.max(LEAST_NOISE);
+        error
     }
 
     /// Replaces the frame's evidence. With echoes, this uses the beliefs of the last fit.
     pub(super) fn weigh(&mut self, frame: &mut Estimated) {
-        let Estimated { burst, channel, evidence } = frame;
-        let Evidence { matched, gram } = &mut self.whole;
-        matched.resize(burst.symbols.len(), C32::ZERO);
-        gram.resize(burst.symbols.len(), 0.0);
-        let (layout, noise) = (burst.header.layout, channel.noise + channel.error);
-        if let [Path { delay: 0, gains }] = &channel.paths[..] {
-            vectorised!(weigh_one_path(&burst.symbols, gains, 1.0 / noise, matched, gram));
-        } else {
-            let noise = noise.max(LEAST_EQUALISED_NOISE);
-            self.equaliser.run(&channel.paths, noise, &self.beliefs, &self.residual, matched, gram);
-            // The known symbols show by how much the equaliser overrates or underrates itself.
-            let known = (MARGIN..MARGIN + layout.body_symbols()).step_by(layout.grid());
-            let (mut claimed, mut achieved) = (0.0, 0.0);
-            for k in known.filter(|&k| gram[k] > 0.0) {
-                claimed += 1.0;
-                achieved += (matched[k] - self.beliefs[k].mean * gram[k]).norm_sqr() / gram[k];
+        for (number, (antenna, error)) in frame.antennas.iter().zip(&frame.errors).enumerate() {
+            self.weigh_antenna(&frame.header, number, antenna, antenna.noise + error);
+            match number {
+                0 => std::mem::swap(&mut self.whole, &mut self.part),
+                _ => self.whole.add(&self.part),
             }
-            let scale = (claimed / (achieved + 1e-6)).min(10.0);
-            matched.iter_mut().for_each(|value| *value *= scale);
-            gram.iter_mut().for_each(|value| *value *= scale);
         }
-        layout.gather(&matched[MARGIN..], &mut evidence.matched);
-        layout.gather(&gram[MARGIN..], &mut evidence.gram);
+        let (layout, Evidence { matched, gram }) = (frame.header.layout, &self.whole);
+        if frame.header.mode.scheme.tx_antennas() == 1 {
+            layout.gather(&matched[MARGIN..], &mut frame.evidence.matched);
+            return layout.gather(&gram[MARGIN..], &mut frame.evidence.gram);
+        }
+        let (mut pairs, mut grams) = (Vec::new(), Vec::new());
+        layout.gather(&matched.as_chunks::<2>().0[MARGIN..], &mut pairs);
+        layout.gather(&gram.as_chunks::<4>().0[MARGIN..], &mut grams);
+        frame.evidence = Evidence { matched: pairs.into_flattened(), gram: grams.into_flattened() };
+    }
+
+    /// Replaces `self.part`.
+    fn weigh_antenna(
+        &mut self,
+        header: &Header,
+        number: usize,
+        Observation { heard, paths, .. }: &Observation,
+        noise: f32,
+    ) {
+        let (part, senders) = (&mut self.part, header.mode.scheme.tx_antennas());
+        match (&paths[..], senders) {
+            ([Path { delay: 0, gains, .. }], 1) => {
+                part.matched.resize(heard.len(), C32::ZERO);
+                part.gram.resize(heard.len(), 0.0);
+                vectorised!(weigh_one_path(
+                    heard,
+                    gains,
+                    1.0 / noise,
+                    &mut part.matched,
+                    &mut part.gram
+                ));
+            }
+            ([first @ Path { delay: 0, .. }, second @ Path { delay: 0, .. }], 2) => {
+                part.clear(heard.len(), 2);
+                part.add_two_paths(heard, [&first.gains, &second.gains], 1.0 / noise);
+            }
+            _ => {
+                self.equaliser.run(
+                    paths,
+                    noise.max(LEAST_EQUALISED_NOISE),
+                    &self.beliefs,
+                    &self.residuals[number],
+                    part,
+                );
+                // The known symbols show by how much the equaliser overrates or underrates itself.
+                let known =
+                    (MARGIN..MARGIN + header.layout.body_symbols()).step_by(header.layout.grid());
+                let (mut claimed, mut achieved) = (0.0, 0.0);
+                for (at, k) in known.enumerate() {
+                    let sender = at / 2 % senders;
+                    let (matched, gram) = (
+                        part.matched[k * senders + sender],
+                        part.gram[k * senders * senders + sender],
+                    );
+                    if gram > 0.0 {
+                        claimed += 1.0;
+                        achieved +=
+                            (matched - self.beliefs[sender][k].mean * gram).norm_sqr() / gram;
+                    }
+                }
+                let scale = (claimed / (achieved + 1e-6)).min(10.0);
+                part.matched.iter_mut().for_each(|value| *value *= scale);
+                part.gram.iter_mut().for_each(|value| *value *= scale);
+            }
+        }
     }
 }
 

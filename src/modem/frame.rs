@@ -1,8 +1,8 @@
 //! A payload's way into a frame: checksum, whitening, channel code and mapping.
 
 use super::header::{Header, PAYLOAD_CRC_BYTES};
-use super::layout::{self, PREAMBLE};
-use crate::dsp::{C32, bits};
+use super::layout;
+use crate::dsp::{C32, bits, interleave};
 use crate::scheme::CodecCache;
 
 /// A sequence that differs from frame to frame, so that a repeated payload makes no spectral line.
@@ -35,12 +35,18 @@ impl Encoder {
     }
 }
 
-/// Appends a whole frame's symbols.
+/// Appends a whole frame's symbols, with those of its antennas interleaved.
 pub(crate) fn map(header: &Header, labels: &[u16], symbols: &mut Vec<C32>) {
     let (points, start) = (header.mode.scheme.points(), symbols.len());
-    symbols.extend_from_slice(&PREAMBLE);
-    let data = labels.iter().map(|&label| points[usize::from(label)]);
-    layout::weave(header.layout, &layout::known_symbols(header), data, symbols);
+    let antennas = header.mode.scheme.tx_antennas();
+    let of_antenna = |antenna: usize| {
+        let data =
+            labels[antenna..].iter().step_by(antennas).map(|&label| points[usize::from(label)]);
+        let mut frame = Vec::with_capacity(header.layout.frame_symbols());
+        layout::weave(header, antenna, data, &mut frame);
+        frame
+    };
+    interleave(&(0..antennas).map(of_antenna).collect::<Vec<_>>(), symbols);
     let back_off = header.mode.scheme.back_off();
     symbols[start..].iter_mut().for_each(|symbol| *symbol *= back_off);
 }

@@ -48,7 +48,7 @@ impl Header {
             "a frame carries 1 to {MAX_PAYLOAD_BYTES} bytes, not {payload_bytes}"
         );
         let data_symbols = mode.scheme.symbols(message_bits(payload_bytes));
-        let layout = Layout::choose(data_symbols, mode.scheme.bits_per_symbol());
+        let layout = Layout::choose(data_symbols, mode.scheme);
         Self { mode, payload_bytes, layout, tag }.checked()
     }
 

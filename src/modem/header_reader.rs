@@ -29,40 +29,52 @@ pub(super) struct HeaderReader {
 }
 
 impl HeaderReader {
-    /// `symbols` holds the body with its margins. With `echoes`, all paths are raked together.
+    /// `antennas` each hold the body with its margins. `senders` is the number of transmit antennas
+    /// that take turns with the slots. With `echoes`, all paths are raked together.
     pub(super) fn read(
         &mut self,
-        symbols: &[C32],
-        slot_size: usize,
-        slots: usize,
+        antennas: &[Vec<C32>],
+        (slot_size, slots): (usize, usize),
+        senders: usize,
         echoes: bool,
     ) -> Option<Reading> {
         self.llrs.clear();
         self.llrs.resize(slots, C32::ZERO);
         self.gains.resize(2 * slots, C32::ZERO);
-        let (mut main, mut snr): (Option<Band>, f32) = (None, 0.0);
-        let (mut best_power, mut best_delay, mut centre) = (0.0, 0, 0.0);
-        for delay in echo_delays().take(if echoes { usize::MAX } else { 1 }) {
-            let body = &symbols[MARGIN.wrapping_add_signed(delay)..];
-            let heard = body.iter().step_by(slot_size).zip(&PILOTS[..=slots]);
-            self.pilots.clear();
-            self.pilots.extend(heard.map(|(y, pilot)| y * pilot.conj()));
-            let fit = self.smoother.fit(&self.pilots, main);
-            main.get_or_insert(fit.band);
-            if fit.is_absent() {
-                continue;
-            }
-            snr += fit.power / fit.noise * slots as f32;
-            let power = if delay == 0 { 2.0 * fit.power } else { fit.power };
-            if power > best_power {
-                (best_power, best_delay, centre) = (power, delay, fit.band.centre);
-            }
-            self.smoother.render(&fit, 2, 0, &mut self.gains);
-            let scale = 4.0 / (fit.noise + fit.error);
-            for (slot, (llrs, mask)) in self.llrs.iter_mut().zip(&*HEADER_MASK).enumerate() {
-                let matched =
-                    body[slot * slot_size + slot_size / 2] * self.gains[2 * slot + 1].conj();
-                *llrs += C32::new(matched.re * mask.re, matched.im * mask.im) * scale;
+        let (mut snr, mut best_power, mut best_delay, mut centre) = (0.0, 0.0, 0, 0.0);
+        for (symbols, sender) in
+            antennas.iter().flat_map(|symbols| (0..senders).map(move |sender| (symbols, sender)))
+        {
+            let mut main: Option<Band> = None;
+            for delay in echo_delays().take(if echoes { usize::MAX } else { 1 }) {
+                let body = &symbols[MARGIN.wrapping_add_signed(delay)..];
+                self.pilots.clear();
+                self.pilots.extend(
+                    (sender..=slots)
+                        .step_by(senders)
+                        .map(|slot| body[slot * slot_size] * PILOTS[slot].conj()),
+                );
+                let fit = self.smoother.fit(&self.pilots, main);
+                main.get_or_insert(fit.band);
+                if fit.is_absent() {
+                    continue;
+                }
+                snr += fit.power / fit.noise * (slots / senders) as f32;
+                let power = if delay == 0 { 2.0 * fit.power } else { fit.power };
+                if power > best_power {
+                    (best_power, best_delay, centre) =
+                        (power, delay, fit.band.centre / senders as f64);
+                }
+                self.smoother.render(&fit, 2 * senders, 0, &mut self.gains);
+                let scale = 4.0 / (fit.noise + fit.error);
+                for slot in (sender..slots).step_by(senders) {
+                    let matched = body[slot * slot_size + slot_size / 2]
+                        * self.gains[2 * (slot - sender) + 1].conj();
+                    self.llrs[slot] += C32::new(
+                        matched.re * HEADER_MASK[slot].re,
+                        matched.im * HEADER_MASK[slot].im,
+                    ) * scale;
+                }
             }
         }
         if snr < LEAST_PILOT_SNR {

@@ -6,6 +6,7 @@
 
 use super::header::Header;
 use crate::dsp::{C32, bits::SplitMix, narrow, phasor};
+use crate::scheme::Scheme;
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::sync::LazyLock;
 
@@ -28,7 +29,7 @@ const MAX_SLOTS: usize = MAX_FRAME_SYMBOLS / 4;
 pub(super) static PILOTS: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(1, MAX_SLOTS));
 /// The header's coded bits flip the signs of these points' real and imaginary parts.
 pub(super) static HEADER_MASK: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(2, MAX_SLOTS));
-static FILLER: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(3, MIN_SLOTS * SLOT_SIZES[0]));
+static FILLER: LazyLock<Vec<C32>> = LazyLock::new(|| random_qpsk(3, 2 * MIN_SLOTS * SLOT_SIZES[0]));
 
 fn sign(bit: u8) -> f32 {
     1.0 - 2.0 * f32::from(bit)
@@ -53,9 +54,12 @@ impl Layout {
     }
 
     /// The leanest layout whose header is clearly stronger than the payload.
-    pub(super) fn choose(data_symbols: usize, bits_per_symbol: f64) -> Self {
-        let wanted_slots = (128.0 / bits_per_symbol).max(MIN_SLOTS as f64);
-        let enough = |size: &usize| data_symbols as f64 >= wanted_slots * (size - 2) as f64;
+    pub(super) fn choose(data_symbols: usize, scheme: &dyn Scheme) -> Self {
+        let wanted_slots = (128.0 / scheme.bits_per_symbol()).max(MIN_SLOTS as f64);
+        let enough = |size: &usize| {
+            *size <= scheme.largest_slot()
+                && data_symbols as f64 >= wanted_slots * (size - 2) as f64
+        };
         Self::new(SLOT_SIZES.into_iter().find(enough).unwrap_or(SLOT_SIZES[2]), data_symbols)
     }
 
@@ -105,17 +109,33 @@ pub(super) fn known_symbols(header: &Header) -> Vec<C32> {
     known
 }
 
-/// Appends a frame's body: the known symbols, with the data and then filler between them.
+/// Appends one antenna's whole frame: the preamble, and then the known symbols with the data and
+/// then filler between them.
+///
+/// Two antennas take the known symbols of alternate slots, which keeps their training apart. They
+/// share the preamble, and the second turns it a quarter more each frame, so that no steady channel
+/// cancels it for long.
 pub(super) fn weave(
-    layout: Layout,
-    known: &[C32],
+    header: &Header,
+    antenna: usize,
     data: impl Iterator<Item = C32>,
-    body: &mut Vec<C32>,
+    frame: &mut Vec<C32>,
 ) {
-    let mut data = data.chain(FILLER.iter().copied());
-    for &symbol in &known[..2 * layout.slots] {
-        body.push(symbol);
-        body.extend(data.by_ref().take(layout.grid() - 1));
+    let (layout, antennas) = (header.layout, header.mode.scheme.tx_antennas());
+    let share = (1.0 / antennas as f32).sqrt();
+    let turn = C32::I.powu(antenna as u32 * (header.tag.sequence % 4)) * share;
+    frame.extend(PREAMBLE.iter().map(|symbol| symbol * turn));
+    let mut data =
+        data.chain(FILLER[antenna..].iter().step_by(antennas).map(|symbol| symbol * share));
+    for (at, symbol) in known_symbols(header).into_iter().enumerate() {
+        frame.push(if at / 2 % antennas == antenna { symbol } else { C32::ZERO });
+        frame.extend(data.by_ref().take(if at < 2 * layout.slots { layout.grid() - 1 } else { 0 }));
     }
-    body.push(known[2 * layout.slots]);
+}
+
+/// What one antenna is known to send over a burst, up to the end of the body; zero for the data.
+pub(super) fn known_part(header: &Header, antenna: usize) -> Vec<C32> {
+    let mut frame = Vec::new();
+    weave(header, antenna, std::iter::repeat_n(C32::ZERO, header.layout.data_symbols), &mut frame);
+    frame.split_off(PREAMBLE_SYMBOLS - super::MARGIN)
 }

@@ -69,17 +69,24 @@ impl MatchedFilter {
         output.truncate(symbols.len());
     }
 
-    /// Measures the symbol-rate line. Three looks a symbol suffice: the power has no second harmonic.
-    pub(super) fn timing_line(&self, clock: &Clock, symbols: &Range<usize>, line: &mut TimingLine) {
+    /// Measures the symbol-rate line over all antennas. Three looks a symbol suffice: the power has no
+    /// second harmonic.
+    pub(super) fn timing_line(
+        filters: &[Self],
+        clock: &Clock,
+        symbols: &Range<usize>,
+        line: &mut TimingLine,
+    ) {
         let looks = [0.0, 1.0 / 3.0, 2.0 / 3.0].map(|offset| (offset, phasor(-offset)));
         (line.first, line.spacing) = ((symbols.start + RUN / 2) as f64, RUN as f64);
         line.phasors.clear();
         line.powers.clear();
         for first in symbols.clone().step_by(RUN).take(symbols.len() / RUN) {
             let (mut sum, mut power) = (C64::ZERO, 0.0);
-            for (offset, turn) in looks {
-                let values =
-                    vectorised!(simd => self.run(simd, clock, first as f64 + offset, TIMING_TAPS));
+            for (filter, (offset, turn)) in
+                filters.iter().flat_map(|filter| looks.map(|look| (filter, look)))
+            {
+                let values = vectorised!(simd => filter.run(simd, clock, first as f64 + offset, TIMING_TAPS));
                 let energy = f64::from(vector::energy(&values));
                 sum += turn * energy;
                 power += energy;
@@ -127,7 +134,7 @@ mod tests {
         // Gaussian symbols need the same room for their peaks as a wavelet code leaves.
         let symbols: Vec<_> = Random::new(1).noise(2000).iter().map(|z| z * 0.7).collect();
         let mut samples = Vec::new();
-        Shaper::new(2.0, 0.04).process(&symbols, &mut samples);
+        Shaper::new(2.0, 0.04, 1).process(&symbols, &mut samples);
         on_every_back_end(|name| {
             let (mut filter, mut output) = (MatchedFilter::new(), Vec::new());
             filter.load(&samples, 0, 0.08, false);

@@ -2,7 +2,7 @@
 
 use super::ROLL_OFF;
 use crate::dsp::resampler::{Resampler, Shape};
-use crate::dsp::{C32, oscillator::Oscillator, pulse};
+use crate::dsp::{C32, channel_of, interleave, oscillator::Oscillator, pulse};
 
 /// The mean amplitude sent. No sequence of PSK or QAM points then passes full scale.
 pub(crate) const AMPLITUDE: f64 = 0.35;
@@ -13,15 +13,15 @@ const HALF_SPAN: f64 = 12.0;
 const GUARD_SYMBOLS: usize = 16;
 
 /// Root-raised-cosine shaping at any number of samples a symbol, and the shift to the offset.
-pub(crate) struct Shaper {
+struct Antenna {
     filter: Resampler,
     oscillator: Option<Oscillator>,
     samples_per_symbol: f64,
     symbols_done: u64,
 }
 
-impl Shaper {
-    pub(crate) fn new(samples_per_symbol: f64, offset_per_sample: f64) -> Self {
+impl Antenna {
+    fn new(samples_per_symbol: f64, offset_per_sample: f64) -> Self {
         let response = |t| {
             AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5)
         };
@@ -34,13 +34,12 @@ impl Shaper {
         }
     }
 
-    /// The sample at which a symbol starts, counting from the next one to be shaped.
-    pub(crate) fn sample_at(&self, symbols_ahead: usize) -> u64 {
+    fn sample_at(&self, symbols_ahead: usize) -> u64 {
         let symbol = self.symbols_done + (GUARD_SYMBOLS + symbols_ahead) as u64;
         ((symbol as f64 - 0.5) * self.samples_per_symbol).round() as u64
     }
 
-    pub(crate) fn process(&mut self, symbols: &[C32], samples: &mut Vec<C32>) {
+    fn process(&mut self, symbols: &[C32], samples: &mut Vec<C32>) {
         let done = samples.len();
         self.symbols_done += symbols.len() as u64;
         self.filter.process(symbols, samples);
@@ -52,9 +51,35 @@ impl Shaper {
             oscillator.mix(&mut samples[done..]);
         }
     }
+}
+
+/// The same for each transmit antenna. Their symbols are interleaved, and so are their samples.
+pub(crate) struct Shaper(Vec<Antenna>);
+
+impl Shaper {
+    pub(crate) fn new(samples_per_symbol: f64, offset_per_sample: f64, antennas: usize) -> Self {
+        Self((0..antennas).map(|_| Antenna::new(samples_per_symbol, offset_per_sample)).collect())
+    }
+
+    /// The sample at which a symbol period starts, counting from the next one to be shaped.
+    pub(crate) fn sample_at(&self, periods_ahead: usize) -> u64 {
+        self.0[0].sample_at(periods_ahead)
+    }
+
+    pub(crate) fn process(&mut self, symbols: &[C32], samples: &mut Vec<C32>) {
+        let antennas = self.0.len();
+        if let [only] = &mut self.0[..] {
+            return only.process(symbols, samples);
+        }
+        let mut shaped = vec![Vec::new(); antennas];
+        for (number, (antenna, shaped)) in self.0.iter_mut().zip(&mut shaped).enumerate() {
+            antenna.process(&channel_of(symbols, number, antennas), shaped);
+        }
+        interleave(&shaped, samples);
+    }
 
     /// The silent symbols that flush the last pulses out and end the burst.
-    pub(crate) fn tail() -> &'static [C32] {
-        &[C32::ZERO; GUARD_SYMBOLS + HALF_SPAN as usize]
+    pub(crate) fn tail(&self) -> Vec<C32> {
+        vec![C32::ZERO; self.0.len() * (GUARD_SYMBOLS + HALF_SPAN as usize)]
     }
 }

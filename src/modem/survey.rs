@@ -172,7 +172,7 @@ fn humps(samples: &[C32]) -> Vec<Hump> {
 fn baseband(samples: &[C32], samples_per_symbol: f64, offset: f64) -> Vec<C32> {
     let mut output = Vec::new();
     let enough = samples.len().min((2e5 * samples_per_symbol) as usize);
-    FrontEnd::new(samples_per_symbol, offset).process(&samples[..enough], true, &mut output);
+    FrontEnd::new(samples_per_symbol, offset, 1).process(&samples[..enough], true, &mut output);
     output
 }
 
@@ -200,7 +200,7 @@ fn sharpen(samples: &[C32], hump: Hump) -> Option<Hump> {
 
 fn confirm(samples: &[C32], hump: Hump) -> Option<Finding> {
     let mut bursts = Vec::new();
-    Synchroniser::new().process(
+    Synchroniser::new(1).process(
         &baseband(samples, 1.0 / hump.symbol_rate, hump.offset),
         true,
         &mut bursts,

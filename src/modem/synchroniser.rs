@@ -5,7 +5,7 @@
 //! makes a frame. Every decision waits for the samples that it needs, so chunking changes nothing.
 
 use super::clock::{Clock, TimingLine};
-use super::detector::{Detector, SEARCH_LEAD, SEARCH_SPAN, SEARCH_WINDOW};
+use super::detector::{Candidate, Detector, SEARCH_LEAD, SEARCH_SPAN, SEARCH_WINDOW};
 use super::header::Header;
 use super::header_reader::{HeaderReader, Reading, has_echoes};
 use super::layout::{Layout, MIN_SLOTS, PREAMBLE_SYMBOLS, SLOT_SIZES};
@@ -24,13 +24,15 @@ const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..8 * MIN_SLOTS + 1;
 /// A carrier offset left over that is large enough to spoil the matched filter.
 const CFO_TOLERANCE: f64 = 0.004;
 
-/// One frame at one value a symbol, scaled to unit power.
+/// One frame at one value a symbol.
 #[derive(Clone)]
 pub(crate) struct Burst {
     pub(crate) header: Header,
     pub(crate) sync: Synchronisation,
-    /// The body, with [`MARGIN`] symbols on each side.
-    pub(super) symbols: Vec<C32>,
+    /// For each receive antenna: the body with [`MARGIN`] symbols on each side, scaled to unit
+    /// power, and the power that it had.
+    pub(super) symbols: Vec<Vec<C32>>,
+    pub(super) levels: Vec<f32>,
     pub(super) echoes: bool,
 }
 
@@ -47,7 +49,7 @@ pub(crate) struct Synchronisation {
     pub(crate) cut: bool,
     /// I and Q were swapped.
     pub(crate) mirrored: bool,
-    /// The power that the symbols had before they were scaled.
+    /// The power that the symbols had before they were scaled, over all antennas.
     pub(crate) level: f32,
 }
 
@@ -59,6 +61,8 @@ struct Guess {
     mirrored: bool,
     /// The layout of the neighbouring frame that this guess comes from.
     layout: Option<Layout>,
+    /// Its transmit antennas.
+    senders: usize,
 }
 
 impl Guess {
@@ -72,13 +76,13 @@ impl Guess {
 struct Starved(i64);
 
 pub(crate) struct Synchroniser {
-    history: History,
+    histories: Vec<History>,
     detector: Detector,
-    filter: MatchedFilter,
+    filters: Vec<MatchedFilter>,
     reader: HeaderReader,
     line: TimingLine,
-    symbols: Vec<C32>,
-    level: f32,
+    symbols: Vec<Vec<C32>>,
+    levels: Vec<f32>,
     /// The first start time that has not been searched.
     cursor: i64,
     last_end: i64,
@@ -89,15 +93,15 @@ pub(crate) struct Synchroniser {
 }
 
 impl Synchroniser {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(antennas: usize) -> Self {
         Self {
-            history: History::default(),
+            histories: (0..antennas).map(|_| History::default()).collect(),
             detector: Detector::new(),
-            filter: MatchedFilter::new(),
+            filters: (0..antennas).map(|_| MatchedFilter::new()).collect(),
             reader: HeaderReader::default(),
             line: TimingLine::default(),
             symbols: Vec::new(),
-            level: 0.0,
+            levels: vec![0.0; antennas],
             cursor: -OVERLAP,
             last_end: -(PREAMBLE_SYMBOLS as i64),
             prediction: None,
@@ -108,12 +112,18 @@ impl Synchroniser {
     }
 
     /// Appends the frames that these samples complete. With `last`, silence is taken to follow.
+    /// The antennas' samples come one run after another.
     pub(crate) fn process(&mut self, samples: &[C32], last: bool, bursts: &mut Vec<Burst>) {
-        self.history
-            .forget_before(self.last_end.max(self.cursor - LOOK_BACK) - 2 * SEARCH_LEAD as i64);
-        self.history.samples.extend_from_slice(samples);
-        self.history.ended = last;
-        while self.cursor < self.history.end() && (last || self.awaited <= self.history.end()) {
+        let len = samples.len() / self.histories.len();
+        for (antenna, history) in self.histories.iter_mut().enumerate() {
+            history
+                .forget_before(self.last_end.max(self.cursor - LOOK_BACK) - 2 * SEARCH_LEAD as i64);
+            history.samples.extend_from_slice(&samples[antenna * len..][..len]);
+            history.ended = last;
+        }
+        while self.cursor < self.histories[0].end()
+            && (last || self.awaited <= self.histories[0].end())
+        {
             if let Err(Starved(needed)) = self.step(bursts) {
                 self.awaited = needed;
             }
@@ -122,7 +132,7 @@ impl Synchroniser {
 
     /// The time, in symbols, before which every frame has been looked for.
     pub(crate) fn searched_until(&self) -> f64 {
-        self.cursor.clamp(0, self.history.end()) as f64 / 2.0
+        self.cursor.clamp(0, self.histories[0].end()) as f64 / 2.0
     }
 
     fn step(&mut self, bursts: &mut Vec<Burst>) -> Result<(), Starved> {
@@ -138,9 +148,7 @@ impl Synchroniser {
             return Ok(());
         }
 
-        let from = self.cursor - SEARCH_LEAD as i64;
-        let (searched, candidates) =
-            self.detector.search(self.history.get(from..from + SEARCH_WINDOW as i64)?);
+        let (searched, candidates) = self.search()?;
         for candidate in candidates {
             let clock = Clock::from_preamble(self.cursor as f64 + candidate.start);
             if clock.start >= due as f64 {
@@ -151,6 +159,7 @@ impl Synchroniser {
                 cfo_per_symbol: candidate.cfo_per_symbol,
                 mirrored: candidate.mirrored,
                 layout: None,
+                senders: 1,
             };
             if let Some(found) = self.attempt(guess, true)? {
                 self.look_back(&found, bursts);
@@ -160,6 +169,18 @@ impl Synchroniser {
         }
         self.cursor = due.min(self.cursor + searched.min(SEARCH_SPAN) as i64);
         Ok(())
+    }
+
+    /// The earliest preamble on any antenna, as [`Detector::search`] gives it.
+    fn search(&mut self) -> Result<(usize, Vec<Candidate>), Starved> {
+        let (from, mut found) = (self.cursor - SEARCH_LEAD as i64, Vec::new());
+        for history in &mut self.histories {
+            found.push(self.detector.search(history.get(from..from + SEARCH_WINDOW as i64)?));
+        }
+        let searched = found.iter().map(|found| found.0).min().unwrap_or(SEARCH_SPAN);
+        let same_preamble =
+            found.into_iter().filter(|found| found.0 <= searched + 2 * OVERLAP as usize);
+        Ok((searched, same_preamble.flat_map(|found| found.1).collect()))
     }
 
     fn accept(&mut self, (burst, guess): (Burst, Guess), bursts: &mut Vec<Burst>) {
@@ -203,13 +224,20 @@ impl Synchroniser {
             });
         for (span, only) in expected.into_iter().chain(spans.map(|span| (span, None))) {
             let clock = self.demodulate(&guess, span + 1)?;
-            let echoes = has_echoes(&self.symbols);
-            for size in SLOT_SIZES {
-                if only.map_or(TRIAL_SLOTS.contains(&(span / size)), |only| only == size)
-                    && let Some(reading) =
-                        self.reader.read(&self.symbols, size, span / size, echoes)
+            let echoes = self.symbols.iter().any(|symbols| has_echoes(symbols));
+            let fits = |size: &usize| {
+                only.map_or(TRIAL_SLOTS.contains(&(span / size)), |only| only == *size)
+            };
+            for size in SLOT_SIZES.into_iter().filter(fits) {
+                for senders in [guess.senders, 3 - guess.senders]
+                    .into_iter()
+                    .take(1 + usize::from(only.is_none()))
                 {
-                    return self.complete(guess, clock, reading, echoes);
+                    if let Some(reading) =
+                        self.reader.read(&self.symbols, (size, span / size), senders, echoes)
+                    {
+                        return self.complete(guess, clock, reading, echoes);
+                    }
                 }
             }
         }
@@ -239,13 +267,13 @@ impl Synchroniser {
         let correction = if guess.layout.is_some() { 0.4 * left } else { left };
         guess.cfo_per_symbol += correction;
         let body = header.layout.body_symbols();
-        if self.symbols.len() != body + 2 * MARGIN
+        if self.symbols[0].len() != body + 2 * MARGIN
             || reading.better_delay != 0
             || correction.abs() > CFO_TOLERANCE
         {
             guess.clock = guess.clock.advanced(reading.better_delay as f64);
             clock = self.demodulate(&guess, body)?;
-            echoes = has_echoes(&self.symbols);
+            echoes = self.symbols.iter().any(|symbols| has_echoes(symbols));
         }
         let (clock_ppm, clock_ppm_variance) = clock.error_ppm();
         let sync = Synchronisation {
@@ -255,12 +283,26 @@ impl Synchroniser {
             clock_ppm_variance,
             cut: clock.time_of(PREAMBLE_SYMBOLS as f64) < 0.0
                 || clock.time_of((header.layout.frame_symbols() - 2) as f64)
-                    > self.history.end() as f64,
+                    > self.histories[0].end() as f64,
             mirrored: guess.mirrored,
-            level: self.level,
+            level: self.levels.iter().sum(),
         };
-        let burst = Burst { header, sync, symbols: std::mem::take(&mut self.symbols), echoes };
-        Ok(Some((burst, Guess { clock, layout: Some(header.layout), ..guess })))
+        let burst = Burst {
+            header,
+            sync,
+            symbols: std::mem::take(&mut self.symbols),
+            levels: self.levels.clone(),
+            echoes,
+        };
+        Ok(Some((
+            burst,
+            Guess {
+                clock,
+                layout: Some(header.layout),
+                senders: header.mode.scheme.tx_antennas(),
+                ..guess
+            },
+        )))
     }
 
     /// Samples a body of this length into `self.symbols`, and returns the corrected clock.
@@ -268,16 +310,23 @@ impl Synchroniser {
         let body = PREAMBLE_SYMBOLS..PREAMBLE_SYMBOLS + body_symbols;
         let kept = body.start - MARGIN..body.end + MARGIN;
         let reach = MatchedFilter::reach(&guess.clock, &kept);
-        self.filter.load(
-            self.history.get(reach.clone())?,
-            reach.start,
-            guess.cfo_per_symbol,
-            guess.mirrored,
-        );
-        self.filter.timing_line(&guess.clock, &body, &mut self.line);
+        for (filter, history) in self.filters.iter_mut().zip(&mut self.histories) {
+            filter.load(
+                history.get(reach.clone())?,
+                reach.start,
+                guess.cfo_per_symbol,
+                guess.mirrored,
+            );
+        }
+        MatchedFilter::timing_line(&self.filters, &guess.clock, &body, &mut self.line);
         let clock = guess.clock.corrected(&self.line);
-        self.filter.sample(&clock, &kept, &mut self.symbols);
-        self.level = normalise(&mut self.symbols);
+        self.symbols.resize(self.filters.len(), Vec::new());
+        for ((filter, symbols), level) in
+            self.filters.iter().zip(&mut self.symbols).zip(&mut self.levels)
+        {
+            filter.sample(&clock, &kept, symbols);
+            *level = normalise(symbols);
+        }
         Ok(clock)
     }
 }

@@ -16,8 +16,9 @@ struct Sent {
 }
 
 fn send(frames: &[(&'static Mode, usize)], samples_per_symbol: f64) -> Sent {
+    let antennas = frames[0].0.scheme.tx_antennas();
     let (mut shaper, mut encoder) =
-        (Shaper::new(samples_per_symbol, 0.0), frame::Encoder::default());
+        (Shaper::new(samples_per_symbol, 0.0, antennas), frame::Encoder::default());
     let mut sent = Sent { samples: Vec::new(), payloads: Vec::new(), starts: Vec::new() };
     let mut random = Random::new(9);
     for (index, &(mode, bytes)) in frames.iter().enumerate() {
@@ -31,7 +32,7 @@ fn send(frames: &[(&'static Mode, usize)], samples_per_symbol: f64) -> Sent {
         shaper.process(&symbols, &mut sent.samples);
         sent.payloads.push(payload);
     }
-    shaper.process(Shaper::tail(), &mut sent.samples);
+    shaper.process(&shaper.tail(), &mut sent.samples);
     sent
 }
 
@@ -61,12 +62,12 @@ fn paths(list: &[(f64, f64)]) -> Vec<Path> {
 }
 
 fn pass(samples: &[C32], settings: &Settings) -> Vec<C32> {
-    channel::pass(settings, samples, &[], 30_000)
+    channel::pass(settings, [1, 1], samples, &[], 30_000)
 }
 
 fn receive_in_chunks(samples: &[C32], samples_per_symbol: f64, chunk: usize) -> Vec<Decoded> {
     let (mut front_end, mut synchroniser) =
-        (FrontEnd::new(samples_per_symbol, 0.0), Synchroniser::new());
+        (FrontEnd::new(samples_per_symbol, 0.0, 1), Synchroniser::new(1));
     let (mut baseband, mut bursts) = (Vec::new(), Vec::new());
     for part in samples.chunks(chunk).chain([&[][..]]) {
         front_end.process(part, part.is_empty(), &mut baseband);
@@ -97,7 +98,7 @@ fn lost_through(sent: &Sent, settings: &Settings) -> usize {
 
 #[test]
 fn every_mode_delivers_every_frame_of_any_length() {
-    for mode in MODES.iter() {
+    for mode in MODES.iter().filter(|mode| mode.scheme.tx_antennas() == 1) {
         let lengths = [mode.frame_bytes, mode.frame_bytes, 1, 37, 150, mode.frame_bytes, 90];
         let sent = send(&lengths.map(|bytes| (mode, bytes)), 2.0);
         assert_eq!(lost(&sent, &receive(&sent.samples)), 0, "{mode:?} alone");
@@ -107,7 +108,12 @@ fn every_mode_delivers_every_frame_of_any_length() {
 
 #[test]
 fn the_mode_may_change_from_frame_to_frame() {
-    let sent = send(&Vec::from_iter(MODES.iter().map(|mode| (mode, 2000))), 2.0);
+    let sent = send(
+        &Vec::from_iter(
+            MODES.iter().filter(|mode| mode.scheme.tx_antennas() == 1).map(|mode| (mode, 2000)),
+        ),
+        2.0,
+    );
     assert_eq!(lost_through(&sent, &offsets(30.0)), 0);
 }
 
@@ -246,7 +252,7 @@ fn a_neighbour_30_db_stronger_is_kept_out() {
     let sent = send(&[(mode, 476); 6], 8.0);
     let mut heard = pass(&sent.samples, &Settings { samples_per_symbol: 8.0, ..offsets(5.0) });
     let mut neighbour = Vec::new();
-    Shaper::new(8.0, 1.6 / 8.0).process(&Random::new(3).noise(heard.len() / 8), &mut neighbour);
+    Shaper::new(8.0, 1.6 / 8.0, 1).process(&Random::new(3).noise(heard.len() / 8), &mut neighbour);
     heard.iter_mut().zip(neighbour).for_each(|(sample, other)| *sample += other * 31.6);
     assert_eq!(lost(&sent, &receive_in_chunks(&heard, 8.0, 30_000)), 0);
 }

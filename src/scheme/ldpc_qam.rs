@@ -46,6 +46,11 @@ impl Scheme for LdpcQam {
         segments.count * segments.symbols_each
     }
 
+    /// The modem's rounds of estimation from soft symbols, or none.
+    fn receivers(&self) -> &'static [&'static str] {
+        &["iterative", super::ONE_PASS]
+    }
+
     fn codec(&self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec> {
         let Segments { graph, count, bits_each, symbols_each } = self.segments(message_bits);
         Box::new(LdpcQamCodec {

@@ -3,6 +3,7 @@
 //! A scheme knows nothing of frames, pilots or waveforms. To add a mode, write a [`Scheme`] and give
 //! it a row in [`modes::MODES`].
 
+mod alamouti;
 pub(crate) mod block;
 mod constellation;
 mod convolutional;
@@ -11,13 +12,16 @@ mod interleaver;
 mod ldpc_qam;
 pub(crate) mod mode_file;
 pub(crate) mod modes;
+pub(crate) mod reception;
 mod rotated;
+pub(crate) mod space_time;
 mod sparse_bpsk;
 mod uncoded;
 pub(crate) mod wavelet;
 
 use crate::dsp::C32;
 pub(crate) use modes::Mode;
+use reception::Reception;
 
 /// A family of codes, one for each message length, with the points that they send.
 pub(crate) trait Scheme: Send + Sync {
@@ -49,8 +53,39 @@ pub(crate) trait Scheme: Send + Sync {
         &[]
     }
 
+    /// Whether a receiver learns the channel from a few known symbols, in a simulation.
+    fn learning(&self, _receiver: Receiver) -> Learning {
+        Learning::Never
+    }
+
+    /// Refuses a channel whose echoes span more taps than a receiver could hold a trellis for.
+    fn check_taps(&self, _receiver: Receiver, _taps: usize) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    /// The most symbols from one pilot to the next.
+    fn largest_slot(&self) -> usize {
+        16
+    }
+
+    /// For two antennas whose symbols can be told apart before decoding: the evidence on each
+    /// alone, with `labels` cut down to match.
+    fn unmix(&self, _evidence: &Evidence, _labels: &mut Vec<u16>) -> Option<Evidence> {
+        None
+    }
+
     fn codec(&'static self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec>;
 }
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Learning {
+    Never,
+    IfAsked,
+    Always,
+}
+
+/// The receiver that estimates the channel only once, from the pilots.
+pub(crate) const ONE_PASS: &str = "one-pass";
 
 /// How the user wants frames decoded. A scheme heeds the parts that apply to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -101,6 +136,21 @@ pub(crate) trait Codec: Send {
     /// Appends a log-likelihood ratio for each message bit, whether or not decoding succeeded.
     fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>);
 
+    /// Whether [`receive`](Self::receive) is to be tried first. A [`Reception`] takes time to make.
+    fn wants_reception(&self) -> bool {
+        false
+    }
+
+    /// Like [`decode`](Self::decode), from what was heard. False if it has not decoded.
+    fn receive(&mut self, _reception: &Reception, _llrs: &mut Vec<f32>) -> bool {
+        false
+    }
+
+    /// Whether it makes its own estimate of the channel, so that the modem's rounds add nothing.
+    fn learns_channel(&self) -> bool {
+        false
+    }
+
     /// Appends the posterior moments of each point sent, as of the last [`decode`](Self::decode).
     /// These are what lets any channel estimator iterate with any decoder.
     fn moments(&mut self, moments: &mut Vec<Moments>);
@@ -117,6 +167,36 @@ pub(crate) struct Evidence {
     /// `G`, for each period: its diagonal, then the real and imaginary parts of what lies above.
     /// With one transmit antenna that is one number, the signal-to-noise ratio.
     pub(crate) gram: Vec<f32>,
+}
+
+impl Evidence {
+    /// Replaces it with none at all.
+    pub(crate) fn clear(&mut self, periods: usize, tx_antennas: usize) {
+        self.matched.clear();
+        self.matched.resize(periods * tx_antennas, C32::ZERO);
+        self.gram.clear();
+        self.gram.resize(periods * tx_antennas * tx_antennas, 0.0);
+    }
+
+    /// Adds what another receive antenna says.
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.matched.iter_mut().zip(&other.matched).for_each(|(sum, value)| *sum += value);
+        self.gram.iter_mut().zip(&other.gram).for_each(|(sum, value)| *sum += value);
+    }
+
+    /// Adds what one antenna heard of two over one path each.
+    pub(crate) fn add_two_paths(&mut self, heard: &[C32], gains: [&[C32]; 2], precision: f32) {
+        let periods =
+            self.matched.as_chunks_mut::<2>().0.iter_mut().zip(self.gram.as_chunks_mut::<4>().0);
+        for (((matched, gram), y), (a, b)) in periods.zip(heard).zip(gains[0].iter().zip(gains[1]))
+        {
+            *matched =
+                [matched[0] + y * a.conj() * precision, matched[1] + y * b.conj() * precision];
+            let cross = a.conj() * b;
+            let terms = [a.norm_sqr(), b.norm_sqr(), cross.re, cross.im];
+            gram.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * precision);
+        }
+    }
 }
 
 /// What is believed about one point.

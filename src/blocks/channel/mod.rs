@@ -6,8 +6,8 @@ mod settings;
 
 use super::items::{Buffer, Samples};
 use super::signal;
-use crate::channel::{Fading, Simulator, on_air_power};
-use crate::dsp::{C32, to_db};
+use crate::channel::{Array, Fading, total_power};
+use crate::dsp::{C32, channel_of, to_db};
 use crate::endpoint::Signal;
 use crate::graph::{Block, Build, Context, Knobs, Output, Parameter, Parameters, event::Event};
 use crate::modem::shaper::AMPLITUDE;
@@ -37,8 +37,10 @@ struct Opening {
 }
 
 struct Running {
-    simulator: Simulator,
+    simulator: Array,
+    /// The input's, with a channel for each transmit antenna.
     signal: Signal,
+    rx_antennas: usize,
     /// Frames that have yet to be announced downstream.
     frames: Vec<Range<u64>>,
     gap: Option<u64>,
@@ -62,6 +64,7 @@ impl Build for Channel {
 
 fn measured_samples(signal: &Signal) -> usize {
     ((MEASURED_SYMBOLS * signal.samples_per_symbol()) as usize).min(MAX_MEASURED_SAMPLES)
+        * signal.channels
 }
 
 impl Channel {
@@ -77,10 +80,12 @@ impl Channel {
             "block fading needs to know where the frames are; read a SigMF recording made by marola, or pass --block-symbols"
         );
         let example = &samples[..samples.len().min(measured_samples(&signal))];
-        let measured =
-            Some(on_air_power(example, settings.samples_per_symbol)).filter(|&power| power > 0.0);
+        let measured = Some(total_power(example, settings.samples_per_symbol, signal.channels))
+            .filter(|&power| power > 0.0);
         let sent_power = self.plan.signal_power.or(measured).unwrap_or(AMPLITUDE * AMPLITUDE);
-        let simulator = Simulator::new(&settings, sent_power * settings.power_gain(example));
+        let (senders, rx_antennas) = (signal.channels, self.plan.rx_antennas);
+        let received_power = sent_power * settings.power_gain(&channel_of(example, 0, senders));
+        let simulator = Array::new(&settings, received_power, senders, rx_antennas);
         let doppler_per_symbol = match settings.fading {
             Fading::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
             _ => 0.0,
@@ -89,12 +94,13 @@ impl Channel {
         let knobs =
             Knobs { esn0_db: settings.esn0_db, doppler_per_symbol: Some(doppler_per_symbol) };
 
-        let mut zeros_left = simulator.lead_samples() + silence;
+        let mut zeros_left = simulator.lead_samples() * senders as u64 + silence;
         let watched_power =
             measured.filter(|_| settings.esn0_db.is_some() && self.plan.signal_power.is_none());
         let running = self.running.insert(Running {
             simulator,
             signal,
+            rx_antennas,
             frames: Vec::new(),
             gap: None,
             knobs,
@@ -144,21 +150,20 @@ impl Running {
     fn pass(&mut self, input: &[C32], last: bool, output: &mut Output<Samples>) {
         let per_symbol = self.signal.samples_per_symbol();
         let long_enough = input.len() as f64 > 1024.0 * per_symbol;
-        if let Some(power) = self
-            .watched_power
-            .take_if(|power| long_enough && on_air_power(input, per_symbol) > 2.0 * *power)
-        {
+        if let Some(power) = self.watched_power.take_if(|power| {
+            long_enough && total_power(input, per_symbol, self.signal.channels) > 2.0 * *power
+        }) {
             tracing::warn!(
                 "the noise was set for the input's first power, {:.1} dBFS, but it later reaches {:.1}; --signal-power settles it",
                 to_db(power),
-                to_db(on_air_power(input, per_symbol))
+                to_db(total_power(input, per_symbol, self.signal.channels))
             );
         }
         let mut values = Buffer::empty();
         self.simulator.process(input, last, &mut values);
         output.send(Samples {
             values,
-            signal: self.signal,
+            signal: Signal { channels: self.rx_antennas, ..self.signal },
             gap: self.gap.take(),
             frames: std::mem::take(&mut self.frames),
         });
@@ -170,7 +175,7 @@ impl Block for Channel {
     type Out = Samples;
 
     fn work(&mut self, mut samples: Samples, output: &mut Output<Samples>) -> Result<()> {
-        samples.keep_first_channel(self.running.is_none() && self.opening.signal.is_none());
+        samples.keep_first_channels(2, self.running.is_none() && self.opening.signal.is_none());
         let Samples { values, signal, gap, frames } = samples;
         if let Some(running) = &mut self.running {
             running.gap = gap;
@@ -185,6 +190,7 @@ impl Block for Channel {
             .iter()
             .take_while(|&&value| opening.samples.is_empty() && value == C32::ZERO)
             .count();
+        let silent = silent - silent % signal.channels;
         opening.signal = Some(signal);
         opening.silence += silent as u64;
         opening.samples.extend_from_slice(&values[silent..]);

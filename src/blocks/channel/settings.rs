@@ -47,6 +47,7 @@ pub(super) const PARAMETERS: &[Parameter] = &[
         "signal_power",
         "The input's power while on the air, in dBFS; by default measured from its start",
     ),
+    Parameter::new("rx_antennas", "1 or 2; each is a channel of the output").or("1"),
     Parameter::new("seed", "Seeds every random draw").or("1"),
 ];
 
@@ -56,6 +57,7 @@ pub(super) struct Plan {
     doppler_hz: Option<f64>,
     cfo_hz: f64,
     pub(super) signal_power: Option<f64>,
+    pub(super) rx_antennas: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -149,6 +151,7 @@ impl Plan {
         Ok(Self {
             settings,
             doppler_hz: in_hertz.then_some(doppler),
+            rx_antennas: parameters.whole("rx_antennas", 1..=2)? as usize,
             cfo_hz: parameters.number("cfo", "Hz", -1e10..=1e10)?,
             signal_power: parameters
                 .optional_number("signal_power", "dBFS", -200.0..=200.0)?

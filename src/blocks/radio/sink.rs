@@ -6,6 +6,7 @@ use crate::blocks::{items::Samples, pace::Pace, sample_sink::Drain, signal};
 use crate::dsp::C32;
 use crate::endpoint::Signal;
 use crate::endpoint::radio::{Direction, PATIENCE, Radio, Request, Transmitter};
+use crate::formats::text::counted;
 use crate::graph::{Context, Parameters, event::Event};
 use anyhow::{Result, ensure};
 use std::time::Duration;
@@ -19,10 +20,12 @@ pub(in crate::blocks) fn sink(
     context: &Context,
 ) -> Result<Box<dyn Drain>> {
     let (radio, request) = request::open(endpoint, Direction::Tx, parameters, context)?;
+    let request_names_channels = parameters.is_given("channels") || request.channels != [0];
     let warning = Pace::new(Duration::from_secs(10));
     Ok(Box::new(RadioDrain {
         radio,
         request,
+        chose_channels: request_names_channels,
         on_air: None,
         seconds: 0.0,
         warning,
@@ -33,6 +36,7 @@ pub(in crate::blocks) fn sink(
 struct RadioDrain {
     radio: Radio,
     request: Request,
+    chose_channels: bool,
     /// Made when the first samples say what they need.
     on_air: Option<OnAir>,
     /// Of signal so far.
@@ -51,12 +55,15 @@ struct OnAir {
 
 impl RadioDrain {
     fn start(&mut self, signal: &Signal) -> Result<OnAir> {
-        let Self { radio, request, .. } = self;
+        let Self { radio, request, chose_channels, .. } = self;
+        if !*chose_channels {
+            request.channels = (0..signal.channels).collect();
+        }
         let channels = request.channels.len();
         ensure!(
             signal.channels == channels,
-            "there are {} channels of samples; name as many of {} with --channels",
-            signal.channels,
+            "the samples have {}; name as many of {} with --channels",
+            counted(signal.channels as u64, "channel"),
             radio.name
         );
         request.signal_width = signal::width(signal);

@@ -9,8 +9,9 @@ use crate::media::{Content, station};
 use crate::modem::decoder::{Decoded, IterativeDecoder, Payload};
 use crate::modem::estimator::{Estimated, Estimator};
 use crate::modem::synchroniser::Burst;
-use crate::scheme::Receiver;
+use crate::scheme::{Evidence, Receiver};
 use anyhow::Result;
+use std::borrow::Cow;
 
 pub(in crate::blocks) struct ChannelEstimator(Estimator);
 
@@ -72,6 +73,18 @@ pub(in crate::blocks) fn measures(frame: &Decoded, symbol_rate: f64) -> Measures
     )
 }
 
+/// Two antennas' symbols are shown apart if they can be, and otherwise as the sum that arrives.
+fn as_one_antenna(frame: &Decoded) -> Cow<'_, Evidence> {
+    let (scheme, evidence) = (frame.header.mode.scheme, &frame.first_evidence);
+    if scheme.tx_antennas() == 1 {
+        return Cow::Borrowed(evidence);
+    }
+    Cow::Owned(scheme.unmix(evidence, &mut Vec::new()).unwrap_or_else(|| Evidence {
+        matched: evidence.matched.iter().step_by(2).copied().collect(),
+        gram: evidence.gram.iter().step_by(4).copied().collect(),
+    }))
+}
+
 impl DecoderBlock {
     fn report(&mut self, frame: &Decoded, symbol_rate: f64) {
         let (header, lost) = (frame.header, self.losses.before(frame));
@@ -93,7 +106,7 @@ impl DecoderBlock {
     }
 
     fn show(&mut self, frame: &Decoded, symbol_rate: f64) {
-        let (matched, snrs) = (&frame.first_evidence.matched, &frame.first_evidence.gram);
+        let Evidence { matched, gram: snrs } = &*as_one_antenna(frame);
         let (start, seconds) = (
             frame.sync.start / symbol_rate,
             frame.header.layout.frame_symbols() as f64 / symbol_rate,

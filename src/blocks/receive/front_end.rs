@@ -3,7 +3,7 @@
 use super::VIEW_INTERVAL;
 use crate::blocks::items::{Baseband, Buffer, Samples};
 use crate::blocks::{pace::Pace, signal};
-use crate::dsp::{C32, spectrum::Spectrum, to_db};
+use crate::dsp::{C32, channel_of, spectrum::Spectrum, to_db};
 use crate::endpoint::Signal;
 use crate::graph::event::{Event, View};
 use crate::graph::{Block, Build, Context, Output, Parameters};
@@ -66,7 +66,7 @@ impl FrontEndBlock {
         });
     }
 
-    fn show(&mut self, Samples { values, signal, .. }: &Samples) {
+    fn show(&mut self, values: &[C32], signal: &Signal) {
         let Some((spectrum, pace)) = &mut self.view else { return };
         spectrum.add(&values[..values.len().min(8 * VIEW_BINS)]);
         if let Some(powers) = pace.is_due().then(|| spectrum.take()).flatten() {
@@ -86,7 +86,7 @@ impl Block for FrontEndBlock {
     type Out = Baseband;
 
     fn work(&mut self, mut samples: Samples, output: &mut Output<Baseband>) -> Result<()> {
-        samples.keep_first_channel(self.tuned.is_none());
+        samples.keep_first_channels(2, self.tuned.is_none());
         let signal = samples.signal;
         if self.tuned.as_ref().is_none_or(|(tuned, _)| tuned.offset_hz != signal.offset_hz) {
             // A recorder that was later tuned away from the signal leaves nothing to hear.
@@ -99,6 +99,7 @@ impl Block for FrontEndBlock {
                 FrontEnd::new(
                     signal.samples_per_symbol(),
                     sign * signal.offset_hz / signal.sample_rate,
+                    signal.channels,
                 )
             };
             self.tuned = Some((
@@ -107,8 +108,10 @@ impl Block for FrontEndBlock {
             ));
         }
         self.survey.take_if(|_| self.side.get().is_some());
-        self.survey.iter_mut().for_each(|survey| survey.add(&samples.values));
-        self.show(&samples);
+        let apart = (signal.channels > 1).then(|| channel_of(&samples.values, 0, signal.channels));
+        let first = apart.as_deref().unwrap_or(&samples.values);
+        self.survey.iter_mut().for_each(|survey| survey.add(first));
+        self.show(first, &signal);
         self.context.report(Event::SamplesHeard { count: samples.len() });
         self.process(&samples.values, false, None, output);
         Ok(())

@@ -21,7 +21,7 @@ pub(in crate::blocks) struct SynchroniserBlock {
 
 impl Build for SynchroniserBlock {
     fn build(_: &Parameters, context: &Context) -> Result<Self> {
-        let synchronisers = [Synchroniser::new(), Synchroniser::new()];
+        let synchronisers = [1, 1].map(Synchroniser::new);
         Ok(Self {
             synchronisers,
             latest: None,
@@ -71,6 +71,9 @@ impl Block for SynchroniserBlock {
     type Out = Found<Burst>;
 
     fn work(&mut self, input: Baseband, output: &mut Output<Self::Out>) -> Result<()> {
+        if self.latest.is_none() && input.signal.channels > 1 {
+            self.synchronisers = [input.signal.channels; 2].map(Synchroniser::new);
+        }
         self.process(&input, false, output);
         self.latest = Some(Baseband { sides: [None, None], ..input });
         Ok(())

@@ -9,7 +9,11 @@ mod bcm_search;
 mod bench;
 mod convolutional;
 mod rotated;
+mod space_time;
 mod uncoded;
+mod vq_carriage;
+mod vq_codebooks;
+mod vq_fading;
 mod wavelet_blocks;
 mod wavelet_pairs;
 mod wavelet_points;
@@ -105,6 +109,72 @@ pub(crate) static EXPERIMENTS: &[Experiment] = &[
         source: "Lopes 1999, figure 5.4",
         about: "Rotated QPSK with I and Q faded apart",
         run: rotated::run,
+    },
+    Experiment {
+        name: "vq-pictures",
+        source: "Lopes 1999, table 2.1",
+        about: "Pictures by the size of the codebook",
+        run: vq_codebooks::pictures,
+    },
+    Experiment {
+        name: "vq-speech",
+        source: "Lopes 1999, table 2.2",
+        about: "Speech by the dimension of the codebook",
+        run: vq_codebooks::speech,
+    },
+    Experiment {
+        name: "vq-order",
+        source: "Lopes 1999, table 5.1",
+        about: "Ordering a codebook on a ring",
+        run: vq_codebooks::ordering,
+    },
+    Experiment {
+        name: "vq-pictures-fading",
+        source: "Lopes 1999, figures 6.2, 6.3 and 6.5",
+        about: "A picture from two antennas to two",
+        run: vq_fading::pictures,
+    },
+    Experiment {
+        name: "vq-speech-fading",
+        source: "Lopes 1999, figures 6.6 and 6.7",
+        about: "Speech from two antennas to two",
+        run: vq_fading::speech,
+    },
+    Experiment {
+        name: "vq-soft",
+        source: "beyond Lopes 1999, section 5.3",
+        about: "Annealed indices and soft decoding",
+        run: vq_fading::soft,
+    },
+    Experiment {
+        name: "sttc",
+        source: "Lopes 1999, figures 4.8 to 4.11",
+        about: "Frame errors of space-time trellis codes",
+        run: space_time::frames,
+    },
+    Experiment {
+        name: "sttc-rotated",
+        source: "Lopes 1999, figure 5.5",
+        about: "A space-time code on rotated QPSK",
+        run: space_time::rotated,
+    },
+    Experiment {
+        name: "sttc-edges",
+        source: "Souza 2003, table 4.1",
+        about: "Edges of the super-trellis and of separate trellises",
+        run: space_time::edges,
+    },
+    Experiment {
+        name: "sttc-echoes",
+        source: "Souza 2003, figures 4.7 and 4.9",
+        about: "Learning two taps by EM",
+        run: space_time::echoes,
+    },
+    Experiment {
+        name: "sttc-fast",
+        source: "Souza 2003, figure 5.8",
+        about: "The Markov and EM receivers in fast fading",
+        run: space_time::fast_fading,
     },
 ];
 

@@ -37,7 +37,7 @@ impl Trial for Detection {
         let settings =
             Settings { fading: IID, esn0_db: Some(esn0_db), seed, ..Settings::clear(1.0) };
         let mut evidence = Evidence::default();
-        weigh(SymbolChannel::new(&settings, 1).pass(&points), None, &mut evidence);
+        weigh(SymbolChannel::new(&settings, 1, 1).pass(&points), None, &mut evidence);
         let heard = evidence.matched.iter().zip(&evidence.gram).zip(groups);
         let wrong: Vec<u64> = heard
             .map(|((&matched, &snr), group)| (alphabet.most_probable(matched, snr) != group).into())

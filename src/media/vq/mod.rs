@@ -16,6 +16,7 @@ pub(crate) mod table;
 mod tests;
 
 pub(crate) use receiver::Receiver;
+pub(crate) use stream::DESCRIPTION_BYTES;
 
 use table::Table;
 

@@ -9,7 +9,7 @@ use crate::media::{Content, Heard, Outgoing};
 use anyhow::{Result, ensure};
 use std::collections::BTreeMap;
 
-const DESCRIPTION_BYTES: usize = 17;
+pub(crate) const DESCRIPTION_BYTES: usize = 17;
 /// Soft bits are kept as bytes, in steps of a quarter.
 const SOFT_SCALE: f32 = 4.0;
 /// The most soft bits kept for one item.

@@ -1,0 +1,104 @@
+//! Space-time trellis codes for two transmit antennas (Lopes 1999, chapter 4), and the receivers of
+//! Souza 2003, chapters 4 and 5.
+//!
+//! Each step of a code sends a *pair* of PSK symbols, one from each antenna. Every receiver is a
+//! way to get the likelihood of each pair, or of each edge of a longer trellis, and all of them
+//! decode by the max-log rule, whose decisions are Viterbi's.
+
+pub(crate) mod code;
+mod decoder;
+mod echoes;
+mod em;
+mod markov;
+mod receiver;
+pub(crate) mod registers;
+mod rotated;
+#[cfg(test)]
+mod tests;
+
+pub(super) use rotated::Rotated;
+
+use super::{Codec, Receiver, Scheme};
+use crate::dsp::{C32, narrow, phasor};
+use anyhow::{Result, ensure};
+use code::Code;
+use std::f64::consts::FRAC_1_SQRT_2;
+
+/// One value for each pair. A BPSK code uses the first four.
+type Pairs<T = f32> = [T; 16];
+
+/// The most edges of one step. On the air, the echoes that this leaves out count as noise.
+const MAX_EDGES: f64 = 8192.0;
+
+pub(super) struct SpaceTime {
+    code: Code,
+    /// Whether the steps are spread over the frame, which rules the super-trellis out.
+    interleaved: bool,
+    points: Vec<C32>,
+}
+
+/// Each antenna sends half the power.
+fn psk(code: Code, turns: f64) -> Vec<C32> {
+    (0..code.order())
+        .map(|label| narrow(FRAC_1_SQRT_2 * phasor(turns + label as f64 / code.order() as f64)))
+        .collect()
+}
+
+fn steps(code: Code, message_bits: usize) -> usize {
+    message_bits.div_ceil(code.bits()) + code.tail()
+}
+
+impl SpaceTime {
+    pub(super) fn new(code: Code, interleaved: bool) -> Self {
+        Self { code, interleaved, points: psk(code, 0.0) }
+    }
+}
+
+impl Scheme for SpaceTime {
+    fn bits_per_symbol(&self) -> f64 {
+        self.code.bits() as f64
+    }
+
+    fn tx_antennas(&self) -> usize {
+        2
+    }
+
+    fn points(&self) -> &[C32] {
+        &self.points
+    }
+
+    fn symbols(&self, message_bits: usize) -> usize {
+        steps(self.code, message_bits)
+    }
+
+    /// The BPSK code is for fast fading, and each antenna has only every other pilot.
+    fn largest_slot(&self) -> usize {
+        if self.code.bits() == 1 { 8 } else { 16 }
+    }
+
+    fn receivers(&self) -> &'static [&'static str] {
+        const ALL: [&str; 6] =
+            ["viterbi", "separate", "em", "markov", "markov-4x4", "supertrellis"];
+        &ALL[..if self.interleaved { 5 } else { 6 }]
+    }
+
+    fn learning(&self, receiver: Receiver) -> super::Learning {
+        match receiver.of(self) {
+            Some("em" | "markov" | "markov-4x4") => super::Learning::Always,
+            _ => super::Learning::IfAsked,
+        }
+    }
+
+    fn check_taps(&self, receiver: Receiver, taps: usize) -> Result<()> {
+        let edges = receiver::registers(self.code, receiver.of(self), taps).edge_count();
+        ensure!(
+            edges <= MAX_EDGES,
+            "{taps} taps would take a trellis of {edges} edges a step, and the most is {MAX_EDGES}; the viterbi receiver equalises any number"
+        );
+        Ok(())
+    }
+
+    fn codec(&'static self, message_bits: usize, receiver: Receiver) -> Box<dyn Codec> {
+        Box::new(receiver::SpaceTimeCodec::new(self, message_bits, receiver))
+    }
+}

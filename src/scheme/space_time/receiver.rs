@@ -1,0 +1,248 @@
+//! The receivers: each goes round between estimating the channel, detecting and decoding.
+
+use super::code::Code;
+use super::decoder::{Coder, Labelled, best_by, extrinsic, likelihood, moments, pair_points};
+use super::echoes::{Echoes, Span};
+use super::markov::Chain;
+use super::registers::{Registers, Sweeper};
+use super::{MAX_EDGES, Pairs, SpaceTime, em};
+use crate::dsp::{C32, path::Observation, vector};
+use crate::scheme::interleaver::golden_order;
+use crate::scheme::reception::{Knowledge, Reception};
+use crate::scheme::{Codec, Evidence, Learning, Moments, Receiver, Scheme};
+use std::borrow::Cow;
+
+/// Below this, the Markov chain could not move at all.
+const LEAST_DOPPLER: f64 = 3e-4;
+
+/// The registers that a receiver detects with, on a channel of so many taps.
+pub(super) fn registers(code: Code, receiver: Option<&str>, taps: usize) -> Registers {
+    match receiver {
+        Some("supertrellis") => code.registers(taps),
+        Some("separate") => code.channel_registers(taps),
+        _ => code.registers(1),
+    }
+}
+
+pub(super) struct SpaceTimeCodec {
+    scheme: &'static SpaceTime,
+    name: &'static str,
+    iterations: Option<usize>,
+    always_learns: bool,
+    coder: Coder,
+    points: Vec<[C32; 2]>,
+    /// The data period of each step.
+    periods: Vec<usize>,
+    /// The trellis for the echoes of the last frame.
+    detector: Option<Labelled>,
+    sweeper: Sweeper,
+    /// For each data period: what the channel says of its pair, and what the code adds to that.
+    likelihoods: Vec<Pairs>,
+    priors: Vec<Pairs>,
+}
+
+impl SpaceTimeCodec {
+    pub(super) fn new(scheme: &'static SpaceTime, message_bits: usize, receiver: Receiver) -> Self {
+        let coder = Coder::new(scheme.code, message_bits);
+        let periods = match scheme.interleaved {
+            true => golden_order(coder.steps).into_iter().map(|period| period as usize).collect(),
+            false => (0..coder.steps).collect(),
+        };
+        Self {
+            scheme,
+            name: receiver.of(scheme).unwrap_or_default(),
+            iterations: receiver.iterations,
+            always_learns: scheme.learning(receiver) == Learning::Always,
+            points: pair_points(&scheme.points),
+            periods,
+            detector: None,
+            sweeper: Sweeper::default(),
+            likelihoods: vec![[0.0; 16]; coder.steps],
+            priors: vec![[0.0; 16]; coder.steps],
+            coder,
+        }
+    }
+
+    /// The delays to detect over, with a trellis for them in `self.detector`.
+    fn span(&mut self, antennas: &[Observation]) -> Span {
+        let (code, name) = (self.scheme.code, Some(self.name));
+        let fits = |taps: &usize| registers(code, name, *taps).edge_count() <= MAX_EDGES;
+        let span = Span::choose(
+            antennas,
+            if self.has_trellis_for_echoes() { (1..).take_while(fits).count() } else { 1 },
+        );
+        let taps = span.delays.len();
+        if self.detector.as_ref().is_none_or(|detector| detector.sent.len() != taps) {
+            let channel = code.channel_registers(taps);
+            self.detector = Some(match self.name {
+                "supertrellis" => Labelled::of_code(code, taps),
+                _ => Labelled::new(&channel, taps, |edge, lag| channel.inputs(edge, lag)),
+            });
+        }
+        span
+    }
+
+    fn has_trellis_for_echoes(&self) -> bool {
+        matches!(self.name, "supertrellis" | "separate")
+    }
+
+    /// One pass of detection and decoding, with these as the channel.
+    fn detect(&mut self, reception: &Reception, antennas: &[Observation]) {
+        let span = self.span(antennas);
+        let Self { coder, points, detector: Some(detector), sweeper, likelihoods, priors, .. } =
+            self
+        else {
+            return;
+        };
+        let mut echoes = Echoes {
+            reception,
+            antennas,
+            span: &span,
+            points,
+            sent: &detector.sent,
+            misses: Vec::new(),
+        };
+        if self.name == "supertrellis" {
+            return coder
+                .decode_edges(Some(detector), |_, step, metrics| echoes.add(step, metrics));
+        }
+        let fill = |period: usize, metrics: &mut [f32]| {
+            metrics
+                .iter_mut()
+                .zip(&detector.sent[0])
+                .for_each(|(metric, &pair)| *metric = priors[period][usize::from(pair)]);
+            echoes.add(period, metrics);
+        };
+        let take = |period: usize, metrics: &[f32]| {
+            likelihoods[period] = extrinsic(&best_by(&detector.sent[0], metrics), &priors[period])
+        };
+        sweeper.run(&detector.trellis, coder.steps, fill, take);
+        self.decode_pairs();
+    }
+
+    /// The same, with a Markov chain for the channel of each receive antenna.
+    fn follow<const K: usize>(&mut self, reception: &Reception) {
+        let (chain, span) = (
+            Chain::<K>::new(reception.doppler.max(LEAST_DOPPLER)),
+            Span::choose(reception.antennas, 1),
+        );
+        self.likelihoods.fill([0.0; 16]);
+        for (antenna, precision) in reception.antennas.iter().zip(span.precisions) {
+            let noise = if reception.knowledge == Knowledge::Estimated {
+                1.0 / precision
+            } else {
+                antenna.noise
+            };
+            chain.add_likelihoods(
+                reception,
+                &antenna.heard,
+                noise,
+                self.scheme.code.order(),
+                &self.priors,
+                &mut self.likelihoods,
+            );
+        }
+        self.decode_pairs();
+    }
+
+    fn decode_pairs(&mut self) {
+        self.coder.decode(|step| self.likelihoods[self.periods[step]]);
+        for (posterior, &period) in self.coder.posteriors.iter().zip(&self.periods) {
+            self.priors[period] = extrinsic(posterior, &self.likelihoods[period]);
+        }
+    }
+
+    /// Estimates the channel again from the last decoding, or at `first` from the known symbols.
+    fn learn(&self, reception: &Reception, antennas: &mut [Observation], first: bool) {
+        let mut beliefs: Vec<_> =
+            reception.known.iter().map(|&mean| Moments { mean, variance: 0.0 }).collect();
+        for (posterior, &period) in self.coder.posteriors.iter().zip(&self.periods) {
+            let belief = if first {
+                [Moments { mean: C32::ZERO, variance: 0.5 }; 2]
+            } else {
+                moments(posterior, &self.points)
+            };
+            beliefs[2 * reception.places[period]..][..2].copy_from_slice(&belief);
+        }
+        // The noise of a steady channel is learnt too. The thesis starts from half of the power,
+        // which leaves the first beliefs so soft that they shrink the gains.
+        let learns_noise = reception.knowledge == Knowledge::Delays && reception.doppler == 0.0;
+        for antenna in antennas {
+            if first && learns_noise {
+                antenna.noise =
+                    (0.1 * vector::energy(&antenna.heard) / antenna.heard.len() as f32).max(1e-5);
+            }
+            em::fit_gains(antenna, &beliefs, reception.doppler, first);
+            if !first && learns_noise {
+                antenna.noise = em::noise(antenna, &beliefs);
+            }
+        }
+    }
+}
+
+impl Codec for SpaceTimeCodec {
+    fn encode(&mut self, message: &[u8], labels: &mut Vec<u16>) {
+        let (start, order) = (labels.len(), self.scheme.code.order());
+        labels.resize(start + 2 * self.periods.len(), 0);
+        for (pair, period) in self.coder.encode(message).into_iter().zip(&self.periods) {
+            labels[start + 2 * period..][..2]
+                .copy_from_slice(&[(pair / order) as u16, (pair % order) as u16]);
+        }
+    }
+
+    fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>) {
+        let periods = evidence.matched.as_chunks().0.iter().zip(evidence.gram.as_chunks().0);
+        for (pairs, (matched, gram)) in self.likelihoods.iter_mut().zip(periods) {
+            pairs
+                .iter_mut()
+                .zip(&self.points)
+                .for_each(|(value, &points)| *value = likelihood(matched, gram, points));
+        }
+        self.coder.decode(|step| self.likelihoods[self.periods[step]]);
+        llrs.extend(self.coder.message_llrs());
+    }
+
+    fn receive(&mut self, reception: &Reception, llrs: &mut Vec<f32>) -> bool {
+        let learns = self.always_learns || reception.knowledge == Knowledge::Delays;
+        // These are the thesis's numbers, beyond which it saw no gain.
+        let usual = match (self.name, learns) {
+            ("viterbi", false) => return false,
+            ("viterbi", true) | ("supertrellis", false) => 1,
+            ("separate", false) => 5,
+            ("separate", true) => 8,
+            _ => 3,
+        };
+        let mut antennas = Cow::from(reception.antennas);
+        self.priors.fill([0.0; 16]);
+        for round in 0..self.iterations.filter(|_| usual > 1).unwrap_or(usual) {
+            match self.name {
+                "markov" => self.follow::<8>(reception),
+                "markov-4x4" => self.follow::<4>(reception),
+                _ => {
+                    if learns {
+                        self.learn(reception, antennas.to_mut(), round == 0);
+                    }
+                    self.detect(reception, &antennas);
+                }
+            }
+        }
+        llrs.extend(self.coder.message_llrs());
+        true
+    }
+
+    fn wants_reception(&self) -> bool {
+        true
+    }
+
+    fn learns_channel(&self) -> bool {
+        self.always_learns
+    }
+
+    fn moments(&mut self, all: &mut Vec<Moments>) {
+        let start = all.len();
+        all.resize(start + 2 * self.periods.len(), Moments::default());
+        for (posterior, period) in self.coder.posteriors.iter().zip(&self.periods) {
+            all[start + 2 * period..][..2].copy_from_slice(&moments(posterior, &self.points));
+        }
+    }
+}

@@ -8,6 +8,7 @@ pub(crate) mod cutoff;
 pub(crate) mod partition;
 pub(crate) mod rotation;
 pub(crate) mod search;
+pub(crate) mod symbol_rate;
 pub(crate) mod wavelet_blocks;
 
 /// Is told what share of the work is done, and may refuse to go on.

@@ -5,3 +5,5 @@ pub(crate) mod convolutional;
 pub(crate) mod ldpc;
 pub(crate) mod sparse;
 pub(crate) mod trellis;
+pub(crate) mod turbo;
+pub(crate) mod windows;

@@ -16,6 +16,7 @@ pub(crate) mod reception;
 mod rotated;
 pub(crate) mod space_time;
 mod sparse_bpsk;
+pub(crate) mod turbo;
 mod uncoded;
 pub(crate) mod wavelet;
 

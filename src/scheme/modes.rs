@@ -4,7 +4,7 @@ use super::alamouti::Alamouti;
 use super::constellation::Constellation::*;
 use super::definition::{Built, Definition};
 use super::space_time::{Rotated, SpaceTime, code};
-use super::{Scheme, ldpc_qam::LdpcQam, mode_file::ModeFile, uncoded::Uncoded};
+use super::{Scheme, ldpc_qam::LdpcQam, mode_file::ModeFile, turbo::Turbo, uncoded::Uncoded};
 use anyhow::{Result, bail, ensure};
 use std::path::Path;
 use std::sync::{LazyLock, OnceLock};
@@ -85,6 +85,7 @@ pub(crate) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
         short(72, "sttc-8-bpsk", SpaceTime::new(code::BPSK_8, true)),
         short(73, "sttc-8-interleaved", SpaceTime::new(code::STATES_8, true)),
         short(74, "sttc-8-rotated", Rotated::new(code::STATES_8)),
+        Turbo::STANDARD.mode(80, "turbo-1/3"),
     ]
 });
 

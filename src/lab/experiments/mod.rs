@@ -10,6 +10,10 @@ mod bench;
 mod convolutional;
 mod rotated;
 mod space_time;
+mod symbol_rate;
+mod turbo_fading;
+mod turbo_link;
+mod turbo_steady;
 mod uncoded;
 mod vq_carriage;
 mod vq_codebooks;
@@ -157,6 +161,42 @@ pub(crate) static EXPERIMENTS: &[Experiment] = &[
         source: "Lopes 1999, figure 5.5",
         about: "A space-time code on rotated QPSK",
         run: space_time::rotated,
+    },
+    Experiment {
+        name: "turbo-two-taps",
+        source: "Souza 2003, section 2.4.2",
+        about: "Semi-blind against blind turbo equalisation",
+        run: turbo_steady::two,
+    },
+    Experiment {
+        name: "turbo-five-taps",
+        source: "Souza 2003, section 2.4.3",
+        about: "The same on five taps",
+        run: turbo_steady::five,
+    },
+    Experiment {
+        name: "turbo-fading",
+        source: "Souza 2003, table 2.1",
+        about: "Block length and known bits on Rayleigh taps",
+        run: turbo_fading::run,
+    },
+    Experiment {
+        name: "turbo-placement",
+        source: "Souza 2003, appendix A",
+        about: "Known bits before or after the encoder",
+        run: turbo_steady::placement,
+    },
+    Experiment {
+        name: "symbol-rate",
+        source: "Souza 2003, chapter 3",
+        about: "What one sample a symbol loses",
+        run: symbol_rate::run,
+    },
+    Experiment {
+        name: "turbo-two-rays",
+        source: "Souza 2003, section 3.4",
+        about: "Turbo equalisation with and without the whitened matched filter",
+        run: turbo_steady::two_rays,
     },
     Experiment {
         name: "sttc-edges",

@@ -4,11 +4,35 @@
 //! replaces a file. An item is written under a hidden name and takes its own in one step.
 
 use anyhow::{Context, Result};
+use std::collections::VecDeque;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 const MAX_NAME_BYTES: usize = 255;
+
+/// Items of each sort that may be under way at once. One more closes the longest unheard.
+pub(super) const MAX_OPEN: usize = 8;
+
+/// The items that were finished lately, so that their repeats are not saved again.
+pub(super) struct Finished<K>(pub(super) VecDeque<K>);
+
+impl<K> Default for Finished<K> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<K: PartialEq> Finished<K> {
+    pub(super) fn add(&mut self, key: K) {
+        self.0.push_front(key);
+        self.0.truncate(1024);
+    }
+
+    pub(super) fn has(&self, key: &K) -> bool {
+        self.0.contains(key)
+    }
+}
 
 pub(super) struct Inbox(PathBuf);
 

@@ -6,6 +6,7 @@ mod audio;
 mod ber;
 mod channel;
 mod codebooks;
+mod files;
 mod filler;
 mod inbox;
 mod input;
@@ -14,6 +15,7 @@ mod items;
 mod pace;
 mod radio;
 mod receive;
+mod relay;
 mod sample_sink;
 mod sample_source;
 mod signal;
@@ -26,7 +28,7 @@ use crate::graph::BlockType;
 pub(crate) use input::Input;
 pub(crate) use radio::PROFILES;
 
-pub(crate) static BLOCKS: [BlockType; 17] = [
+pub(crate) static BLOCKS: [BlockType; 21] = [
     BlockType::source::<source_encoder::SourceEncoder>(
         "source_encoder",
         "Reads a file, a picture or speech, and cuts it into packets",
@@ -91,5 +93,18 @@ pub(crate) static BLOCKS: [BlockType; 17] = [
     BlockType::block::<inspector::Inspector>(
         "inspector",
         "Measures samples, and looks for a marola signal at any offset and symbol rate",
+    ),
+    BlockType::block::<relay::RelayBlock>(
+        "relay",
+        "Keeps time for two stations, decodes the sum of what they send at once, and broadcasts it",
+    ),
+    BlockType::block::<relay::StationBlock>(
+        "station",
+        "Swaps a file with another station through a relay",
+    ),
+    BlockType::block::<relay::AirSink>("air_sink", "Sends samples to the graph's air_source"),
+    BlockType::source::<relay::AirSource>(
+        "air_source",
+        "Hears the sum of the graph's air_sinks, one sample later, so that a graph can have a loop",
     ),
 ];

@@ -13,6 +13,7 @@ mod log;
 mod loopback;
 mod modes;
 mod record;
+mod relay;
 mod reproduce;
 mod run;
 mod runner;
@@ -54,6 +55,7 @@ enum Command {
     Ber(ber::Command),
     Sim(Box<sim::Args>),
     Reproduce(reproduce::Args),
+    Relay(relay::Args),
     Info(info::Args),
     Devices(devices::Args),
     Run(run::Args),
@@ -93,6 +95,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Ber(command) => ber::run(command, runner),
         Command::Sim(args) => sim::run(*args, runner),
         Command::Reproduce(args) => reproduce::run(args, runner),
+        Command::Relay(args) => relay::run(args, runner),
         Command::Info(args) => info::run(args, runner),
         Command::Devices(args) => devices::run(args, runner),
         Command::Run(args) => run::run(args, runner),

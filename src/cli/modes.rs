@@ -8,7 +8,7 @@ use std::fmt::Write;
 
 pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
     let mut text = String::from(
-        "mode              bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k  receivers\n",
+        "mode                bit/symbol  antennas  frame bytes  frame symbols  kbit/s at 250k  receivers\n",
     );
     let mut modes = Vec::new();
     for mode in MODES.iter() {
@@ -23,7 +23,7 @@ pub(super) fn run(runner: Runner) -> anyhow::Result<u8> {
         };
         writeln!(
             text,
-            "{name:<18}{bits:>10.2}{antennas:>10}{bytes:>13}{symbols:>15}{:>16.0}{note}",
+            "{name:<20}{bits:>10.2}{antennas:>10}{bytes:>13}{symbols:>15}{:>16.0}{note}",
             250.0 * net
         )?;
         modes.push(json!({

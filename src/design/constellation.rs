@@ -114,7 +114,7 @@ impl Designer {
         let (mut random, mut best) = (SplitMix(1), self.centred(self.psk()));
         for start in 0..STARTS {
             progress(f64::from(start) / f64::from(STARTS))?;
-            let mut uniform = || random.word() as f64 / u64::MAX as f64;
+            let mut uniform = || random.uniform();
             let scattered =
                 best.iter().map(|_| C64::new(2.0 * uniform() - 1.0, uniform())).collect();
             let mut upper = if start == 0 { best.clone() } else { self.centred(scattered) };

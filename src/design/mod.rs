@@ -1,10 +1,12 @@
-//! Offline optimisers: constellations, block codes and their rates.
+//! Offline optimisers: constellations, block codes, LDPC codes and their rates.
 //!
 //! Each gives figures, and a [`Definition`](crate::scheme::definition::Definition) that can be sent.
 
 pub(crate) mod components;
 pub(crate) mod constellation;
 pub(crate) mod cutoff;
+pub(crate) mod ldpc;
+pub(crate) mod levels;
 pub(crate) mod partition;
 pub(crate) mod rotation;
 pub(crate) mod search;

@@ -43,6 +43,11 @@ impl SplitMix {
         z ^ z >> 31
     }
 
+    /// From 0 to 1.
+    pub(crate) fn uniform(&mut self) -> f64 {
+        self.word() as f64 / u64::MAX as f64
+    }
+
     /// The numbers below `len`, shuffled (Fisher-Yates).
     pub(crate) fn permutation(mut self, len: usize) -> Vec<u32> {
         let mut places: Vec<u32> = (0..len as u32).collect();

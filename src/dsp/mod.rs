@@ -10,6 +10,7 @@ pub(crate) mod pulse;
 pub(crate) mod quadrature;
 pub(crate) mod resampler;
 pub(crate) mod simd;
+pub(crate) mod solve;
 pub(crate) mod spectrum;
 pub(crate) mod statistics;
 pub(crate) mod toeplitz;

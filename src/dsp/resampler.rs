@@ -39,15 +39,17 @@ impl Resampler {
             let t = centre as f64 + phase as f64 / shape.phases as f64;
             table.extend((0..taps).flat_map(|k| [(shape.response)(t - k as f64) as f32; 2]));
         }
+        let phases = shape.phases as u64;
+        let mut resampler = Self { table, taps, phases, step: 0, position: 0, buffer: Vec::new() };
+        resampler.restart(step, start);
+        resampler
+    }
+
+    /// Begins a new input with the same filter.
+    pub(crate) fn restart(&mut self, step: f64, start: f64) {
         let lead = (-start).ceil();
-        Self {
-            table,
-            taps,
-            phases: shape.phases as u64,
-            step: (step * ONE) as u128,
-            position: ((start + lead) * ONE) as u128,
-            buffer: vec![C32::ZERO; centre + lead as usize],
-        }
+        (self.step, self.position) = ((step * ONE) as u128, ((start + lead) * ONE) as u128);
+        self.buffer = vec![C32::ZERO; self.taps / 2 - 1 + lead as usize];
     }
 
     /// Plain rate conversion, which keeps the band common to both rates.

@@ -94,6 +94,11 @@ impl Code {
         self.steps(message_bits) * self.outputs
     }
 
+    /// The most message bits that fit in so many bits sent.
+    pub(crate) fn longest_message(&self, sent_bits: usize) -> usize {
+        (sent_bits / self.outputs).saturating_sub(self.tail) * self.inputs
+    }
+
     fn weight(&self, edge: &Edge) -> u32 {
         (edge.label & ((1 << self.outputs) - 1)).count_ones()
     }
@@ -136,6 +141,16 @@ impl Code {
             let edge = self.edges[(state << self.inputs | input) as usize];
             write_field(edge.label, self.outputs, sent);
             state = edge.to;
+        }
+    }
+
+    /// Appends the message of a word that has no errors. The code must have one input.
+    pub(crate) fn invert(&self, sent: &[u8], message: &mut Vec<u8>) {
+        let mut state = 0;
+        for outputs in sent.chunks(self.outputs).take(self.longest_message(sent.len())) {
+            let input = u8::from(self.edges[2 * state].label != read_field(outputs));
+            message.push(input);
+            state = self.edges[2 * state + usize::from(input)].to as usize;
         }
     }
 }

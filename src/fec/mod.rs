@@ -2,6 +2,7 @@
 
 pub(crate) mod block;
 pub(crate) mod convolutional;
+pub(crate) mod lattice;
 pub(crate) mod ldpc;
 pub(crate) mod sparse;
 pub(crate) mod trellis;

@@ -23,14 +23,18 @@ pub(crate) fn as_utf8(source: impl Read) -> std::io::Result<impl Read> {
 ///
 /// A legacy code page cannot be told from another, so it is refused unless it is only in comments.
 pub(crate) fn read_settings(source: impl Read) -> Result<String> {
-    const MAX_BYTES: u64 = 1 << 20;
+    read_up_to(source, 1)
+}
+
+/// The same for a file of up to so many MiB.
+pub(crate) fn read_up_to(source: impl Read, mebibytes: u64) -> Result<String> {
     let mut text = String::new();
-    as_utf8(source)?
-        .take(MAX_BYTES + 1)
-        .read_to_string(&mut text)
-        .ok()
-        .context("it is not text of under 1 MiB")?;
-    ensure!(text.len() as u64 <= MAX_BYTES, "it is over 1 MiB, too large for a file of settings");
+    let read = as_utf8(source)?.take((mebibytes << 20) + 1).read_to_string(&mut text);
+    read.ok().with_context(|| format!("it is not text of under {mebibytes} MiB"))?;
+    ensure!(
+        text.len() as u64 <= mebibytes << 20,
+        "it is over {mebibytes} MiB, too large for a file of its kind"
+    );
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let garbled = |line: &str| {
         line.split_once('\u{fffd}').is_some_and(|(before, _)| {

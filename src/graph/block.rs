@@ -26,6 +26,11 @@ pub(crate) trait Block: Send + 'static {
 
     fn work(&mut self, input: Self::In, output: &mut Output<Self::Out>) -> Result<()>;
 
+    /// Whether it wants no more input.
+    fn is_done(&self) -> bool {
+        false
+    }
+
     /// Called once at the end of the stream, and also after [`work`](Self::work) has failed, so
     /// that what was received is kept.
     fn finish(&mut self, _output: &mut Output<Self::Out>) -> Result<()> {

@@ -3,6 +3,7 @@
 use super::{Stop, event::Event, presence::Presence};
 use anyhow::{Result, ensure};
 use crossbeam_channel::Sender;
+use std::any::Any;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -44,6 +45,7 @@ pub(crate) struct Context {
     /// The files in use in the whole graph, and whether each is written.
     claims: Arc<Mutex<Vec<(PathBuf, bool)>>>,
     air: Arc<Mutex<Air>>,
+    shared: Arc<Mutex<Vec<Arc<dyn Any + Send + Sync>>>>,
     pub(super) presence: Arc<Presence>,
 }
 
@@ -54,6 +56,7 @@ impl Context {
             events,
             claims: Arc::default(),
             air: Arc::default(),
+            shared: Arc::default(),
             presence: Arc::default(),
         }
     }
@@ -68,6 +71,16 @@ impl Context {
 
     pub(crate) fn air(&self) -> std::sync::MutexGuard<'_, Air> {
         self.air.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The one value of this type that all the graph's blocks have in common.
+    pub(crate) fn shared<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut all = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        all.iter().find_map(|value| value.clone().downcast().ok()).unwrap_or_else(|| {
+            let value = Arc::<T>::default();
+            all.push(value.clone());
+            value
+        })
     }
 
     /// Never waits.

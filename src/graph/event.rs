@@ -63,6 +63,30 @@ pub(crate) enum Event {
     Frame(FrameReport),
     /// A later report with the same path replaces an earlier one.
     Item(ItemReport),
+    /// A relay has listened to an uplink, and heard so many stations.
+    RelayRound {
+        sounding: bool,
+        stations: usize,
+        decoded: bool,
+    },
+    /// A later one of the same station replaces an earlier one.
+    Swap(Swap),
+}
+
+/// How far one of a relay's stations has come.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Swap {
+    pub(crate) name: &'static str,
+    pub(crate) mode: &'static str,
+    /// Of its own file.
+    pub(crate) file_bytes: u64,
+    pub(crate) packets: u64,
+    pub(crate) packets_sent: u64,
+    pub(crate) acknowledged: u64,
+    /// What one hop would take in ordinary frames.
+    pub(crate) routed_symbols: u64,
+    /// When it had the other's whole file, in symbols from its start.
+    pub(crate) received_at: Option<f64>,
 }
 
 #[derive(Clone, Debug)]

@@ -64,7 +64,7 @@ impl BlockType {
                     let mut worked = Ok(());
                     for item in input {
                         worked = block.work(item, &mut output);
-                        if worked.is_err() || output.is_abandoned() {
+                        if worked.is_err() || block.is_done() || output.is_abandoned() {
                             break;
                         }
                     }

@@ -91,8 +91,8 @@ impl Trial for FramedLink {
         let mut frames: Vec<_> = (0..BATCH_FRAMES).map(|at| self.frame(at, &mut random)).collect();
         let mut settings = self.setup.channel(esn0_db, seed);
         let bursts = if self.setup.conditions.level == Level::Waveform {
-            let mut uniform = || random.word() as f64 / u64::MAX as f64;
-            (settings.phase_turns, settings.delay_symbols) = (uniform(), LATEST_START * uniform());
+            settings.phase_turns = random.uniform();
+            settings.delay_symbols = LATEST_START * random.uniform();
             through_waveform(&frames, &settings, self.setup.antennas())
         } else {
             through_symbols(&mut frames, &settings, self.setup.antennas())

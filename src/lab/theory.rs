@@ -4,7 +4,7 @@
 //! tail), so one expression serves AWGN, Rayleigh and Rice fading and any number of antennas.
 
 use crate::channel::Fading;
-use crate::dsp::quadrature::integrate;
+use crate::dsp::{quadrature::integrate, solve::bisect};
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_8, LN_2, PI};
 
 /// The distribution of the power, summed over antennas that fade independently.
@@ -75,12 +75,8 @@ impl Fades {
 }
 
 /// The positive number at which `beyond` turns true, by bisection of its logarithm.
-pub(super) fn solve(mut low: f64, mut high: f64, beyond: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..40 {
-        let middle = (low * high).sqrt();
-        *(if beyond(middle) { &mut high } else { &mut low }) = middle;
-    }
-    high
+pub(super) fn solve(low: f64, high: f64, beyond: impl Fn(f64) -> bool) -> f64 {
+    bisect(low.ln()..high.ln(), 40, |log| beyond(log.exp())).exp()
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 //!
 //! Every packet describes its whole item, so any may be lost and a receiver may join at any time.
 
+pub(crate) mod exchange;
 pub(crate) mod file;
 pub(crate) mod layered;
 pub(crate) mod opus;

@@ -168,6 +168,22 @@ impl Clock {
         }
     }
 
+    /// The belief after a symbol was seen at a time, with this variance in symbols squared.
+    pub(super) fn sighted(&self, symbol: f64, time: f64, variance: f64) -> Self {
+        let prior = self.covariance.unwrap_or(Symmetric(1.0, 0.0, LOOSE_RATE.powi(2)));
+        let (early, steep) = prior.times((1.0, symbol));
+        let spread = early + symbol * steep + variance;
+        let miss = (time - self.time_of(symbol)) / spread;
+        let (a, b, c) = (early * early / spread, early * steep / spread, steep * steep / spread);
+        let rate_error =
+            ((self.period + steep * miss) / 2.0 - 1.0).clamp(-MAX_RATE_ERROR, MAX_RATE_ERROR);
+        Self {
+            start: self.start + early * miss,
+            period: 2.0 * (1.0 + rate_error),
+            covariance: Some(Symmetric(prior.0 - a, prior.1 - b, prior.2 - c)),
+        }
+    }
+
     /// How much faster the transmitter's clock runs, in parts per million, and the variance of that.
     pub(super) fn error_ppm(&self) -> (f64, f64) {
         let variance = self.covariance.map_or(LOOSE_RATE.powi(2), |covariance| covariance.2);

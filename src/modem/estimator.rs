@@ -6,6 +6,7 @@
 
 use super::equaliser::Equaliser;
 use super::header::Header;
+use super::header_reader::is_correlated;
 use super::layout;
 use super::synchroniser::{Burst, Synchronisation};
 use super::wiener::{Fit, Smoother};
@@ -68,6 +69,9 @@ impl Estimator {
         &mut self,
         Burst { header, sync, symbols, levels, echoes }: Burst,
     ) -> Estimated {
+        let echoes = echoes
+            && (!header.mode.scheme.echoes_itself()
+                || symbols.iter().any(|symbols| is_correlated(symbols, 2)));
         let antennas = symbols
             .into_iter()
             .map(|heard| Observation { heard, ..Observation::default() })

@@ -100,6 +100,11 @@ impl HeaderReader {
 /// Correlations are taken over short blocks, within which a fading echo holds still. In a full
 /// frame, echoes down to about -19 dB are noticed.
 pub(super) fn has_echoes(symbols: &[C32]) -> bool {
+    is_correlated(symbols, 1)
+}
+
+/// The same, from this lag on.
+pub(super) fn is_correlated(symbols: &[C32], first_lag: usize) -> bool {
     const BLOCK: usize = 128;
     let blocks = (symbols.len() - ECHO_REACH) / BLOCK;
     let strength = |lag: usize| -> f32 {
@@ -111,5 +116,5 @@ pub(super) fn has_echoes(symbols: &[C32]) -> bool {
     let pairs = symbols[..blocks * BLOCK].as_chunks::<4>().0.iter();
     let chance = 4.0 * pairs.map(|run| run[0].norm_sqr() * run[1].norm_sqr()).sum::<f32>();
     let threshold = chance * (1.0 + 7.0 / (blocks as f32).sqrt());
-    (1..=ECHO_REACH).any(|lag| strength(lag) > threshold)
+    (first_lag..=ECHO_REACH).any(|lag| strength(lag) > threshold)
 }

@@ -10,7 +10,15 @@ pub(crate) const AMPLITUDE: f64 = 0.35;
 const PEAK: f32 = 0.995;
 const HALF_SPAN: f64 = 12.0;
 /// Silence around a transmission. It is longer than the pulse, so a burst starts and ends in zeros.
-const GUARD_SYMBOLS: usize = 16;
+pub(super) const GUARD_SYMBOLS: usize = 16;
+
+/// Its first output comes [`GUARD_SYMBOLS`] before the first symbol.
+pub(super) fn pulse_filter(samples_per_symbol: f64) -> Resampler {
+    let response =
+        |t| AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5);
+    let shape = Shape { response, half_span: HALF_SPAN, phases: 1024 };
+    Resampler::new(1.0 / samples_per_symbol, -(GUARD_SYMBOLS as f64), shape)
+}
 
 /// Root-raised-cosine shaping at any number of samples a symbol, and the shift to the offset.
 struct Antenna {
@@ -22,12 +30,8 @@ struct Antenna {
 
 impl Antenna {
     fn new(samples_per_symbol: f64, offset_per_sample: f64) -> Self {
-        let response = |t| {
-            AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5)
-        };
-        let shape = Shape { response, half_span: HALF_SPAN, phases: 1024 };
         Self {
-            filter: Resampler::new(1.0 / samples_per_symbol, -(GUARD_SYMBOLS as f64), shape),
+            filter: pulse_filter(samples_per_symbol),
             oscillator: (offset_per_sample != 0.0).then(|| Oscillator::new(offset_per_sample, 0.0)),
             samples_per_symbol,
             symbols_done: 0,

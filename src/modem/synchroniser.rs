@@ -8,6 +8,7 @@ use super::clock::{Clock, TimingLine};
 use super::detector::{Candidate, Detector, SEARCH_LEAD, SEARCH_SPAN, SEARCH_WINDOW};
 use super::header::Header;
 use super::header_reader::{HeaderReader, Reading, has_echoes};
+use super::history::{History, Starved};
 use super::layout::{Layout, MIN_SLOTS, PREAMBLE_SYMBOLS, SLOT_SIZES};
 use super::{MARGIN, matched_filter::MatchedFilter};
 use crate::dsp::{C32, vector};
@@ -72,9 +73,6 @@ impl Guess {
     }
 }
 
-/// The stream has to reach this sample before work can go on.
-struct Starved(i64);
-
 pub(crate) struct Synchroniser {
     histories: Vec<History>,
     detector: Detector,
@@ -109,6 +107,13 @@ impl Synchroniser {
             awaited: 0,
             warned: false,
         }
+    }
+
+    /// Begins a new stream.
+    pub(super) fn restart(&mut self) {
+        self.histories.fill_with(History::default);
+        (self.cursor, self.last_end) = (-OVERLAP, -(PREAMBLE_SYMBOLS as i64));
+        (self.prediction, self.misses, self.awaited) = (None, 0, 0);
     }
 
     /// Appends the frames that these samples complete. With `last`, silence is taken to follow.
@@ -337,46 +342,4 @@ pub(super) fn normalise(symbols: &mut [C32]) -> f32 {
     let scale = 1.0 / level.max(f32::MIN_POSITIVE).sqrt();
     symbols.iter_mut().for_each(|symbol| *symbol *= scale);
     level
-}
-
-/// The recent samples of a stream, addressed by their place in it.
-#[derive(Default)]
-struct History {
-    samples: Vec<C32>,
-    start: i64,
-    ended: bool,
-    padded: Vec<C32>,
-}
-
-impl History {
-    fn end(&self) -> i64 {
-        self.start + self.samples.len() as i64
-    }
-
-    fn forget_before(&mut self, place: i64) {
-        let spent = (place - self.start).clamp(0, self.samples.len() as i64) as usize;
-        // Moving the rest costs no more than was spent, so the cost for each sample is bounded.
-        if spent > self.samples.len() - spent {
-            self.samples.drain(..spent);
-            self.start += spent as i64;
-        }
-    }
-
-    /// These samples, with zeros before the stream and after it.
-    fn get(&mut self, places: Range<i64>) -> Result<&[C32], Starved> {
-        if places.end > self.end() && !self.ended {
-            return Err(Starved(places.end));
-        }
-        let index = |place: i64| (place - self.start).clamp(0, self.samples.len() as i64) as usize;
-        let held = &self.samples[index(places.start)..index(places.end)];
-        let len = (places.end - places.start) as usize;
-        if held.len() == len {
-            return Ok(held);
-        }
-        self.padded.clear();
-        self.padded.resize((self.start - places.start).max(0) as usize, C32::ZERO);
-        self.padded.extend_from_slice(held);
-        self.padded.resize(len, C32::ZERO);
-        Ok(&self.padded)
-    }
 }

@@ -2,6 +2,7 @@
 
 mod error_rates;
 mod inspection;
+mod relay;
 mod report;
 mod spectrogram;
 mod status;

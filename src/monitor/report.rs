@@ -14,7 +14,28 @@ pub(super) fn item_line(item: &ItemReport) -> String {
 }
 
 impl Tally {
+    fn add_items(&self, report: &mut Value) {
+        let mut items = Vec::new();
+        for item in &self.items {
+            let mut entry = json!({"kind": item.kind.name(), "path": item.path.to_string_lossy(), "complete": item.complete});
+            for &Figure { key, db, .. } in &item.figures {
+                entry[key] = rounded(Some(db), 2).into();
+                report[key] = entry[key].clone();
+            }
+            if let Some(path) = &item.comparison {
+                entry["side_by_side"] = path.to_string_lossy().into();
+            }
+            items.push(entry);
+        }
+        report["items"] = items.into();
+    }
+
     pub(crate) fn json(&self) -> Value {
+        if let Some(relay) = &self.relay {
+            let mut report = relay.json();
+            self.add_items(&mut report);
+            return report;
+        }
         let sent = self.sent.as_ref().map(|sent| {
             json!({
                 "frames": sent.frames,
@@ -43,19 +64,7 @@ impl Tally {
             "cfo_hz": rounded(measures.cfo_hz(), 2),
             "clock_ppm": rounded(measures.clock_ppm(), 2),
         });
-        let mut items = Vec::new();
-        for item in &self.items {
-            let mut entry = json!({"kind": item.kind.name(), "path": item.path.to_string_lossy(), "complete": item.complete});
-            for &Figure { key, db, .. } in &item.figures {
-                entry[key] = rounded(Some(db), 2).into();
-                report[key] = entry[key].clone();
-            }
-            if let Some(path) = &item.comparison {
-                entry["side_by_side"] = path.to_string_lossy().into();
-            }
-            items.push(entry);
-        }
-        report["items"] = items.into();
+        self.add_items(&mut report);
         if let Some(Value::Object(rates)) = self.error_rates.as_ref().map(error_rates::json) {
             rates.into_iter().for_each(|(key, value)| report[key] = value);
             if ok + damaged == 0 && lost > 0 {
@@ -70,6 +79,9 @@ impl Tally {
 
     /// The totals in words. Items were announced as they were saved.
     pub(crate) fn lines(&self) -> Vec<String> {
+        if let Some(relay) = &self.relay {
+            return relay.lines();
+        }
         let seconds = |samples: u64| samples as f64 / self.sample_rate.unwrap_or(f64::INFINITY);
         let mut lines = Vec::new();
         match &self.sent {

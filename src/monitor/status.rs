@@ -86,6 +86,9 @@ impl Drop for Status {
 }
 
 pub(super) fn progress(tally: &Tally) -> String {
+    if let Some(relay) = &tally.relay {
+        return relay.progress();
+    }
     let share = |done: u64, total: Option<u64>| {
         total.map(|total| format!(" ({} %)", 100 * done / total.max(1))).unwrap_or_default()
     };

@@ -1,5 +1,6 @@
 //! The running totals of a run.
 
+use super::relay::RelayTally;
 use crate::graph::event::{ErrorRates, Event, Inspection, ItemKind, ItemReport, Measures, Origin};
 use std::collections::BTreeSet;
 
@@ -28,6 +29,7 @@ pub(crate) struct Tally {
     pub(super) items: Vec<ItemReport>,
     pub(super) error_rates: Option<ErrorRates>,
     pub(crate) inspection: Option<Inspection>,
+    pub(super) relay: Option<RelayTally>,
 }
 
 #[derive(Default)]
@@ -115,6 +117,12 @@ impl Tally {
             }
             Event::ErrorRates { total, .. } => self.error_rates = Some(total),
             Event::Inspected(inspection) => self.inspection = Some(*inspection),
+            Event::RelayRound { sounding, stations, decoded } => {
+                self.relay.get_or_insert_default().add_round(sounding, stations, decoded)
+            }
+            Event::Swap(swap) => {
+                self.relay.get_or_insert_default().stations.insert(swap.name, swap);
+            }
             Event::Station(_) | Event::View(_) => {}
         }
     }
@@ -161,6 +169,7 @@ impl Tally {
     /// False if a receiver got nothing, or only part of a file.
     pub(crate) fn succeeded(&self) -> bool {
         !self.received_nothing()
+            && self.relay.as_ref().is_none_or(RelayTally::succeeded)
             && self.items.iter().all(|item| item.complete || item.kind != ItemKind::File)
     }
 }

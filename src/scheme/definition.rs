@@ -1,10 +1,12 @@
 //! Design files: all that both ends need to know of a mode, as versioned TOML.
 
 use super::block::BlockCoded;
+use super::lattice::{LatticeQam, Size};
 use super::wavelet::{Mapping, Wavelet, alphabet::Alphabet, matrix::check_columns};
 use super::{Scheme, convolutional::Convolutional, rotated::Rotated};
 use crate::dsp::C64;
-use crate::fec::{block, convolutional};
+use crate::fec::lattice::{Lattice, Level, MAX_LENGTH, MAX_LEVELS};
+use crate::fec::{block, convolutional, sparse::Matrix};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -44,6 +46,67 @@ pub(crate) enum Definition {
     Convolutional {
         polynomials: Vec<Vec<String>>,
     },
+    MultilevelPam {
+        length: usize,
+        nested: bool,
+        levels: Vec<LevelCode>,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "code", rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum LevelCode {
+    /// The columns of each row's ones, from 0, with spaces between.
+    Ldpc {
+        checks: Vec<String>,
+    },
+    /// One for each output, in octal.
+    Convolutional {
+        polynomials: Vec<String>,
+    },
+    Uncoded {},
+}
+
+impl LevelCode {
+    fn build(&self, columns: usize) -> Result<Level> {
+        let check = |(row, text): (usize, &String)| {
+            let column = |word: &str| word.parse().ok().filter(|&column| column < columns as u32);
+            let ones: Option<Vec<u32>> = text.split_whitespace().map(column).collect();
+            ones.filter(|ones| ones.is_sorted_by(|a, b| a < b)).with_context(|| {
+                format!("check {row} must list columns from 0 to {} in rising order", columns - 1)
+            })
+        };
+        match self {
+            Self::Ldpc { checks } => {
+                ensure!(checks.len() < columns, "it has no fewer checks than bits");
+                let checks = checks.iter().enumerate().map(check).collect::<Result<_>>()?;
+                Level::checks(Matrix { columns, checks })
+            }
+            Self::Convolutional { polynomials } => {
+                convolutional_code(std::slice::from_ref(polynomials)).map(Level::Convolutional)
+            }
+            Self::Uncoded {} => Ok(Level::Uncoded),
+        }
+    }
+}
+
+/// With one line for each entry of a list.
+fn write_table(table: Table, text: &mut String) {
+    for (key, value) in table {
+        match value {
+            Value::Array(entries) if entries.first().is_some_and(Value::is_table) => {
+                for entry in entries {
+                    *text += &format!("\n[[{key}]]\n");
+                    write_table(entry.try_into().expect("they are all tables"), text);
+                }
+            }
+            Value::Array(entries) => {
+                let lines: String = entries.iter().map(|entry| format!("    {entry},\n")).collect();
+                *text += &format!("{key} = [\n{lines}]\n");
+            }
+            value => *text += &format!("{key} = {value}\n"),
+        }
+    }
 }
 
 /// A scheme, and the message bits of its full frame.
@@ -67,20 +130,32 @@ impl Definition {
         table.try_into().map_err(|error: toml::de::Error| anyhow!("{}", error.message()))
     }
 
-    /// With one line for each entry of a list.
     pub(crate) fn to_toml(&self) -> String {
         let mut text = format!("version = {VERSION}\n");
-        for (key, value) in Table::try_from(self).expect("a definition is a table") {
-            text += &match value {
-                Value::Array(entries) => {
-                    let lines: String =
-                        entries.iter().map(|entry| format!("    {entry},\n")).collect();
-                    format!("{key} = [\n{lines}]\n")
-                }
-                value => format!("{key} = {value}\n"),
-            };
-        }
+        write_table(Table::try_from(self).expect("a definition is a table"), &mut text);
         text
+    }
+
+    /// A level with no matrix is uncoded.
+    pub(crate) fn of_matrices(length: usize, matrices: &[Option<Matrix>], nested: bool) -> Self {
+        let text = |check: &Vec<u32>| Vec::from_iter(check.iter().map(u32::to_string)).join(" ");
+        let level = |matrix: &Option<Matrix>| match matrix {
+            Some(matrix) => LevelCode::Ldpc { checks: matrix.checks.iter().map(text).collect() },
+            None => LevelCode::Uncoded {},
+        };
+        Self::MultilevelPam { length, nested, levels: matrices.iter().map(level).collect() }
+    }
+
+    pub(crate) fn lattice(&self) -> Result<Lattice> {
+        let Self::MultilevelPam { length, nested, levels } = self else {
+            bail!("this design is no multilevel code on PAM");
+        };
+        ensure!((2..=MAX_LENGTH).contains(length), "the length must be 2 to {MAX_LENGTH}");
+        ensure!((1..=MAX_LEVELS).contains(&levels.len()), "there must be 1 to {MAX_LEVELS} levels");
+        let level = |(number, code): (usize, &LevelCode)| {
+            code.build(*length).with_context(|| format!("level {number}"))
+        };
+        Lattice::new(*length, levels.iter().enumerate().map(level).collect::<Result<_>>()?, *nested)
     }
 
     pub(crate) fn alphabet(&self) -> Result<Alphabet> {
@@ -114,6 +189,10 @@ impl Definition {
             Self::Convolutional { polynomials } => {
                 framed(Convolutional(convolutional_code(polynomials)?), FRAME_SYMBOLS, 1)
             }
+            Self::MultilevelPam { .. } => {
+                let lattice = self.lattice()?;
+                lattice_block(LatticeQam::new(Size::of(&lattice), || lattice))
+            }
         })
     }
 }
@@ -123,6 +202,11 @@ fn framed(scheme: impl Scheme + 'static, symbols: usize, word_bits: usize) -> Bu
     let unit = word_bits << (3 - word_bits.trailing_zeros().min(3));
     let units = (symbols as f64 * scheme.bits_per_symbol() / unit as f64).round().max(1.0);
     (Box::new(scheme), unit * units as usize)
+}
+
+pub(super) fn lattice_block(scheme: LatticeQam) -> Built {
+    let bits = scheme.block_bits();
+    (Box::new(scheme), bits)
 }
 
 fn blocks(scheme: BlockCoded) -> Built {

@@ -9,6 +9,7 @@ mod constellation;
 mod convolutional;
 pub(crate) mod definition;
 mod interleaver;
+pub(crate) mod lattice;
 mod ldpc_qam;
 pub(crate) mod mode_file;
 pub(crate) mod modes;
@@ -64,6 +65,11 @@ pub(crate) trait Scheme: Send + Sync {
         Ok(())
     }
 
+    /// Whether one antenna repeats the other a symbol later, which looks like an echo.
+    fn echoes_itself(&self) -> bool {
+        false
+    }
+
     /// The most symbols from one pilot to the next.
     fn largest_slot(&self) -> usize {
         16
@@ -72,6 +78,11 @@ pub(crate) trait Scheme: Send + Sync {
     /// For two antennas whose symbols can be told apart before decoding: the evidence on each
     /// alone, with `labels` cut down to match.
     fn unmix(&self, _evidence: &Evidence, _labels: &mut Vec<u16>) -> Option<Evidence> {
+        None
+    }
+
+    /// Itself, if it is a multilevel code on QAM.
+    fn lattice(&self) -> Option<&lattice::LatticeQam> {
         None
     }
 

@@ -3,7 +3,7 @@
 use super::definition::{Built, Definition};
 use super::{Mode, sparse_bpsk::SparseBpsk};
 use crate::fec::sparse::Matrix;
-use crate::formats::text::{as_utf8, read_settings};
+use crate::formats::text::{as_utf8, read_up_to};
 use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::Read;
@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 /// Mode numbers from here up are those of files.
 pub(crate) const FIRST_FILE_ID: u8 = 128;
+const MAX_DESIGN_MIB: u64 = 16;
 const MAX_ALIST_BYTES: u64 = 1 << 26;
 
 pub(crate) struct ModeFile {
@@ -51,7 +52,7 @@ impl Mode {
             if is_alist(path)? {
                 return read_alist(path);
             }
-            let text = read_settings(File::open(path)?)?;
+            let text = read_up_to(File::open(path)?, MAX_DESIGN_MIB)?;
             let built = Definition::parse(&text)?.build()?;
             Ok((text, built))
         };

@@ -2,7 +2,8 @@
 
 use super::alamouti::Alamouti;
 use super::constellation::Constellation::*;
-use super::definition::{Built, Definition};
+use super::definition::{Built, Definition, lattice_block};
+use super::lattice::{LatticeQam, Size};
 use super::space_time::{Rotated, SpaceTime, code};
 use super::{Scheme, ldpc_qam::LdpcQam, mode_file::ModeFile, turbo::Turbo, uncoded::Uncoded};
 use anyhow::{Result, bail, ensure};
@@ -48,6 +49,17 @@ macro_rules! designed {
     }};
 }
 
+/// The same for two levels of LDPC codes, which are read only when they are first needed.
+macro_rules! grown {
+    ($id:literal, $name:literal, $length:literal, $word_bits:literal) => {{
+        let text = include_str!(concat!("../../assets/designs/", $name, ".toml"));
+        let read = move || Definition::parse(text).and_then(|definition| definition.lattice());
+        let size = Size { modulus: 4, length: $length, word_bits: $word_bits };
+        let scheme = LatticeQam::new(size, move || read().expect("the built-in designs are sound"));
+        Mode::built($id, $name, lattice_block(scheme))
+    }};
+}
+
 pub(crate) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
     vec![
         row(1, "qpsk-1/5", 476, LdpcQam(Qpsk, 1, 5)),
@@ -86,6 +98,12 @@ pub(crate) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
         short(73, "sttc-8-interleaved", SpaceTime::new(code::STATES_8, true)),
         short(74, "sttc-8-rotated", Rotated::new(code::STATES_8)),
         Turbo::STANDARD.mode(80, "turbo-1/3"),
+        grown!(96, "mlc-16qam", 10_000, 10_000),
+        designed!(97, "lattice-conv-4qam"),
+        designed!(98, "lattice-conv-16qam"),
+        designed!(99, "lattice-conv-64qam"),
+        grown!(100, "lattice-ldpc-16qam", 2000, 2000),
+        grown!(101, "lattice-ldpc-thesis", 2000, 2000),
     ]
 });
 
@@ -248,8 +266,9 @@ mod tests {
     #[test]
     fn every_receiver_knows_how_sure_it_is_of_the_points() {
         let mut random = Random::new(3);
-        // An LDPC code has no doubt left to measure at this level.
-        for mode in MODES.iter().filter(|mode| mode.id >= 20 && mode.name != "alamouti-qpsk-1/2") {
+        // An LDPC or turbo code has no doubt left to measure at this level.
+        let sure = ["alamouti-qpsk-1/2", "turbo-1/3"];
+        for mode in MODES.iter().filter(|mode| mode.id >= 20 && !sure.contains(&mode.name)) {
             for &name in mode.scheme.receivers() {
                 let receiver = Receiver::named(name).unwrap();
                 let esn0_db = 5.0 * mode.scheme.bits_per_symbol() - 4.0;

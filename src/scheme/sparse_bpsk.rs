@@ -60,7 +60,7 @@ impl Codec for SparseCodec {
         let (SparseBpsk { matrix, encoder }, bits) = (self.scheme, self.scheme.word_bits());
         let mut sent = Vec::new();
         for part in padded(message, message.len().next_multiple_of(bits)).chunks(bits) {
-            encoder.encode(matrix, part, &mut sent);
+            encoder.encode(matrix, part, &[], &mut sent);
         }
         self.interleaver.scatter(sent.into_iter().map(u16::from), labels);
     }
@@ -70,7 +70,7 @@ impl Codec for SparseCodec {
         self.beliefs.clear();
         self.beliefs.extend(self.interleaver.gather(evidence).map(|(matched, _)| 4.0 * matched.re));
         for word in self.beliefs.chunks_mut(matrix.columns) {
-            self.decoder.decode(matrix, word, self.iterations);
+            self.decoder.decode(matrix, &[], word, self.iterations);
             llrs.extend(encoder.message_places().iter().map(|&place| word[place as usize]));
         }
         llrs.truncate(end);

@@ -195,7 +195,11 @@ impl Block for Channel {
         opening.silence += silent as u64;
         opening.samples.extend_from_slice(&values[silent..]);
         opening.frames.extend(frames);
-        if opening.samples.len() >= measured_samples(&signal) { self.start(output) } else { Ok(()) }
+        if opening.samples.len() >= measured_samples(&signal) || self.plan.needs_no_example() {
+            self.start(output)
+        } else {
+            Ok(())
+        }
     }
 
     fn finish(&mut self, output: &mut Output<Samples>) -> Result<()> {

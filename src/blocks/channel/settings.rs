@@ -132,7 +132,7 @@ impl Plan {
         let seed = parameters.whole("seed", 0..=u64::MAX)?;
         let mut random = SplitMix(!seed);
         let mut or_random = |key, range, random_below: f64| {
-            let draw = random.word() as f64 / u64::MAX as f64 * random_below;
+            let draw = random.uniform() * random_below;
             parameters.get(
                 key,
                 |text| if text == "random" { Ok(draw) } else { quantity(text, "", range) },
@@ -157,6 +157,12 @@ impl Plan {
                 .optional_number("signal_power", "dBFS", -200.0..=200.0)?
                 .map(from_db),
         })
+    }
+
+    /// Whether the noise can be set, and the simulator started, without looking at the signal.
+    pub(super) fn needs_no_example(&self) -> bool {
+        let Settings { paths, fading, .. } = &self.settings;
+        self.signal_power.is_some() && paths.len() == 1 && *fading != Fading::EachFrame
     }
 
     pub(super) fn settings(&self, signal: &Signal) -> Result<Settings> {

@@ -1,6 +1,5 @@
 //! The block that puts items together from frames, and saves them.
 
-mod files;
 mod listeners;
 mod live;
 mod media;
@@ -9,8 +8,9 @@ mod saving;
 
 pub(super) use listeners::Ear;
 
+use super::inbox::{Finished, Inbox, MAX_OPEN};
 use super::{
-    audio, codebooks, inbox::Inbox, input::Input, items::Found, source_encoder::max_pixels,
+    audio, codebooks, files::Files, input::Input, items::Found, source_encoder::max_pixels,
 };
 use crate::graph::event::{Event, ItemKind};
 use crate::graph::{Block, Build, Context, Nothing, Output, Parameter, Parameters};
@@ -19,7 +19,6 @@ use crate::modem::decoder::{Decoded, Payload};
 use crate::modem::header::Tag;
 use anyhow::Result;
 use listeners::{Listeners, Piped};
-use std::collections::VecDeque;
 use std::path::Path;
 
 const DEFAULT_FOLDER: &str = "received";
@@ -27,12 +26,10 @@ const DEFAULT_FOLDER: &str = "received";
 /// long again as this many of its frames.
 const QUIET_SECONDS: f64 = 2.0;
 const QUIET_FRAMES: f64 = 8.0;
-/// Items of each sort that may be under way at once. One more closes the longest unheard.
-const MAX_OPEN: usize = 8;
 
 pub(super) struct SourceDecoder {
     desk: Desk,
-    files: files::Files,
+    files: Files,
     media: media::Media,
     live: live::Live,
     warned: bool,
@@ -45,26 +42,6 @@ struct Desk {
     original: Option<(Input, usize)>,
     listeners: Listeners,
     context: Context,
-}
-
-/// The items that were finished lately, so that their repeats are not saved again.
-struct Finished<K>(VecDeque<K>);
-
-impl<K> Default for Finished<K> {
-    fn default() -> Self {
-        Self(VecDeque::new())
-    }
-}
-
-impl<K: PartialEq> Finished<K> {
-    fn add(&mut self, key: K) {
-        self.0.push_front(key);
-        self.0.truncate(1024);
-    }
-
-    fn has(&self, key: &K) -> bool {
-        self.0.contains(key)
-    }
 }
 
 /// For a frame of an item that is finished. Only a new transmission starts its numbers again.
@@ -142,7 +119,12 @@ impl SourceDecoder {
             Payload::Damaged(llrs) => Heard::Damaged(llrs),
         };
         match (Content::numbered(tag.content), packet) {
-            (Some(Content::File), Heard::Intact(bytes)) => self.files.accept(tag, bytes, desk),
+            (Some(Content::File), Heard::Intact(bytes)) => {
+                if !self.files.accept(bytes, &desk.inbox, &desk.context)? {
+                    note_if_sent_again(tag, ItemKind::File);
+                }
+                Ok(())
+            }
             (Some(Content::LiveSpeech), Heard::Intact(bytes)) => {
                 self.live.accept(bytes, time, desk)
             }
@@ -154,6 +136,12 @@ impl SourceDecoder {
                 Ok(())
             }
             (Some(content), _) => self.media.accept(content, tag, packet, save_at, desk),
+            (None, _) if tag.content == crate::modem::relay::CONTENT => {
+                if !std::mem::replace(&mut self.warned, true) {
+                    tracing::info!("a relay is sending sums, which only its two stations can read");
+                }
+                Ok(())
+            }
             (None, _) => {
                 if !std::mem::replace(&mut self.warned, true) {
                     tracing::warn!(
@@ -183,7 +171,8 @@ impl Block for SourceDecoder {
 
     fn finish(&mut self, _: &mut Output<Nothing>) -> Result<()> {
         let Self { desk, files, media, live, .. } = self;
-        let saved = files.finish(desk).and(live.close(desk)).and(media.finish(desk));
+        let saved =
+            files.finish(&desk.inbox, &desk.context).and(live.close(desk)).and(media.finish(desk));
         saved.and(desk.listeners.finish())
     }
 }

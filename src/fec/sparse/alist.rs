@@ -74,4 +74,22 @@ impl Matrix {
         }
         Ok(Self { columns, checks })
     }
+
+    pub(crate) fn to_alist(&self) -> String {
+        let mut by_column = vec![Vec::new(); self.columns];
+        for (row, check) in (0..).zip(&self.checks) {
+            check.iter().for_each(|&column| by_column[column as usize].push(row));
+        }
+        let sides = [&by_column, &self.checks];
+        let most = sides.map(|lists| lists.iter().map(Vec::len).max().unwrap_or(0));
+        let mut lines = vec![sides.map(Vec::len).to_vec(), most.to_vec()];
+        lines.extend(sides.map(|lists| lists.iter().map(Vec::len).collect()));
+        for (lists, most) in sides.into_iter().zip(most) {
+            let entry =
+                |list: &Vec<u32>, at: usize| list.get(at).map_or(0, |&one| one as usize + 1);
+            lines.extend(lists.iter().map(|list| (0..most).map(|at| entry(list, at)).collect()));
+        }
+        let text = |line: &Vec<usize>| Vec::from_iter(line.iter().map(usize::to_string)).join(" ");
+        lines.iter().map(|line| text(line) + "\n").collect()
+    }
 }

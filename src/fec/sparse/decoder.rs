@@ -19,24 +19,30 @@ pub(crate) struct Decoder {
 }
 
 impl Decoder {
-    /// Turns the channel's log-likelihood ratios into posteriors, and stops early at a codeword.
-    pub(crate) fn decode(&mut self, matrix: &Matrix, beliefs: &mut [f32], max_iterations: usize) {
+    /// Turns the channel's log-likelihood ratios into posteriors, and says whether they came to
+    /// meet every check. `syndrome` has each check's sum, or is empty for all zeros.
+    pub(crate) fn decode(
+        &mut self,
+        matrix: &Matrix,
+        syndrome: &[u8],
+        beliefs: &mut [f32],
+        max_iterations: usize,
+    ) -> bool {
         self.messages.clear();
         let vectors = matrix.checks.iter().map(|check| check.len().div_ceil(WIDTH)).sum();
         self.messages.resize(vectors, [0.0; WIDTH]);
-        for _ in 0..max_iterations {
-            vectorised!(simd => self.iterate(simd, matrix, beliefs));
+        (0..max_iterations).any(|_| {
+            vectorised!(simd => self.iterate(simd, matrix, syndrome, beliefs));
             let bit = |sum: bool, &place: &u32| sum ^ beliefs[place as usize].is_sign_negative();
-            if !matrix.checks.iter().any(|check| check.iter().fold(false, bit)) {
-                break;
-            }
-        }
+            let mut checks = matrix.checks.iter().enumerate();
+            !checks.any(|(row, check)| check.iter().fold(syndrome.get(row) == Some(&1), bit))
+        })
     }
 
     #[inline(always)]
-    fn iterate<S: Simd>(&mut self, simd: S, matrix: &Matrix, beliefs: &mut [f32]) {
+    fn iterate<S: Simd>(&mut self, simd: S, matrix: &Matrix, syndrome: &[u8], beliefs: &mut [f32]) {
         let mut rest = &mut self.messages[..];
-        for check in &matrix.checks {
+        for (row, check) in matrix.checks.iter().enumerate() {
             let messages = rest.split_off_mut(..check.len().div_ceil(WIDTH)).unwrap_or_default();
             let mut products = f32x8::splat(simd, 1.0);
             self.inputs.clear();
@@ -49,7 +55,8 @@ impl Decoder {
                 products *= means;
                 self.inputs.push((inputs.to_array(), means.to_array()));
             }
-            let product = f32x8::splat(simd, products.as_slice().iter().product());
+            let sign = 1.0 - 2.0 * f32::from(syndrome.get(row).copied().unwrap_or(0));
+            let product = f32x8::splat(simd, sign * products.as_slice().iter().product::<f32>());
             for ((places, message), &(inputs, means)) in
                 check.chunks(WIDTH).zip(messages).zip(&self.inputs)
             {

@@ -1,7 +1,8 @@
 //! A systematic encoder for any parity-check matrix, after Richardson and Urbanke (2001).
 //!
 //! Most parity bits follow one by one, each from a check whose other bits are known. The few checks
-//! left over, the gap, are solved as a dense system beforehand.
+//! left over, the gap, are solved as a dense system beforehand. So a word takes time in proportion
+//! to the ones of the matrix, plus the square of the gap over 64.
 
 use super::Matrix;
 use anyhow::{Result, ensure};
@@ -12,7 +13,8 @@ const MAX_WORK: f64 = 2e10;
 
 pub(crate) struct Encoder {
     message_places: Vec<u32>,
-    /// A parity bit's place, and the message bits that it sums, packed by their places.
+    gap: Vec<usize>,
+    /// A parity bit's place, and the checks of the gap whose failures add up to it, packed.
     dense: Vec<(u32, Vec<u64>)>,
     /// A parity bit's place, and the check that gives it.
     sequence: Vec<(u32, usize)>,
@@ -74,8 +76,10 @@ impl Encoder {
             matrix.columns
         );
         let mut dense: Vec<(u32, Vec<u64>)> = Vec::new();
-        for check in gap {
-            let mut row = vec![0; words];
+        for (number, &check) in (0..).zip(&gap) {
+            // After its places, a row records which checks of the gap it is the sum of.
+            let mut row = vec![0; words + gap.len().div_ceil(64)];
+            flip(&mut row[words..], number);
             let add = |row: &mut [u64], check: usize| {
                 matrix.checks[check].iter().for_each(|&place| flip(row, place))
             };
@@ -92,12 +96,13 @@ impl Encoder {
             };
             dense.iter().for_each(|(place, by)| clear(&mut row, *place, by));
             // A row of zeros was a sum of other checks.
-            if let Some(word) = row.iter().rposition(|&word| word != 0) {
+            if let Some(word) = row[..words].iter().rposition(|&word| word != 0) {
                 let place = 64 * word as u32 + row[word].ilog2();
                 dense.iter_mut().for_each(|(_, other)| clear(other, place, &row));
                 dense.push((place, row));
             }
         }
+        dense.iter_mut().for_each(|(_, row)| *row = row.split_off(words));
         let mut parity = vec![0; words];
         let places = sequence.iter().map(|step| step.0).chain(dense.iter().map(|row| row.0));
         places.for_each(|place| flip(&mut parity, place));
@@ -107,7 +112,7 @@ impl Encoder {
             !message_places.is_empty(),
             "the checks leave no room for a message; the first line should give columns, then rows"
         );
-        Ok(Self { message_places, dense, sequence })
+        Ok(Self { message_places, gap, dense, sequence })
     }
 
     /// Where each message bit appears in a word.
@@ -115,22 +120,41 @@ impl Encoder {
         &self.message_places
     }
 
-    /// Appends one word.
-    pub(crate) fn encode(&self, matrix: &Matrix, message: &[u8], sent: &mut Vec<u8>) {
+    /// Appends one word. `syndrome` has each check's sum, or is empty for all zeros.
+    pub(crate) fn encode(
+        &self,
+        matrix: &Matrix,
+        message: &[u8],
+        syndrome: &[u8],
+        sent: &mut Vec<u8>,
+    ) {
         let start = sent.len();
         sent.resize(start + matrix.columns, 0);
-        let (word, mut packed) = (&mut sent[start..], vec![0u64; matrix.columns.div_ceil(64)]);
-        for (&place, &bit) in self.message_places.iter().zip(message) {
-            word[place as usize] = bit;
-            packed[place as usize / 64] |= u64::from(bit) << (place % 64);
+        let word = &mut sent[start..];
+        self.message_places
+            .iter()
+            .zip(message)
+            .for_each(|(&place, &bit)| word[place as usize] = bit);
+        let failure = |word: &[u8], check: usize| {
+            let bits = matrix.checks[check].iter().map(|&place| word[place as usize]);
+            bits.fold(syndrome.get(check).copied().unwrap_or(0), |sum, bit| sum ^ bit)
+        };
+        let follow = |word: &mut [u8]| {
+            self.sequence
+                .iter()
+                .for_each(|&(place, check)| word[place as usize] ^= failure(word, check))
+        };
+        follow(word);
+        let mut failures = vec![0u64; self.gap.len().div_ceil(64)];
+        for (number, &check) in self.gap.iter().enumerate() {
+            failures[number / 64] |= u64::from(failure(word, check)) << (number % 64);
         }
-        for (place, row) in &self.dense {
-            let sum = row.iter().zip(&packed).fold(0, |sum, (row, bits)| sum ^ row & bits);
-            word[*place as usize] = sum.count_ones() as u8 & 1;
-        }
-        for &(place, check) in &self.sequence {
-            let others = matrix.checks[check].iter().map(|&place| word[place as usize]);
-            word[place as usize] = others.fold(0, |sum, bit| sum ^ bit);
+        if failures.iter().any(|&failed| failed != 0) {
+            for (place, row) in &self.dense {
+                let sum = row.iter().zip(&failures).fold(0, |sum, (row, bits)| sum ^ row & bits);
+                word[*place as usize] = sum.count_ones() as u8 & 1;
+            }
+            follow(word);
         }
     }
 }

@@ -3,9 +3,11 @@
 mod alist;
 mod decoder;
 mod encoder;
+mod span;
 
 pub(crate) use decoder::Decoder;
 pub(crate) use encoder::Encoder;
+pub(crate) use span::Span;
 
 /// A parity-check matrix. Its rows need not be independent.
 pub(crate) struct Matrix {
@@ -38,6 +40,11 @@ mod tests {
     }
 
     #[test]
+    fn alist_is_written_with_padding() {
+        assert_eq!(Matrix::from_alist(HAMMING).unwrap().to_alist(), HAMMING);
+    }
+
+    #[test]
     fn a_faulty_alist_is_refused_with_its_line() {
         for (old, new, words) in [
             ("4 5 6 7\n", "4 5 6 8\n", "line 14"),
@@ -60,7 +67,7 @@ mod tests {
             assert_eq!(encoder.message_places().len(), dimension);
             for _ in 0..20 {
                 let (message, mut word) = (random.bits(dimension), Vec::new());
-                encoder.encode(&matrix, &message, &mut word);
+                encoder.encode(&matrix, &message, &[], &mut word);
                 let at = |place: &u32| word[*place as usize];
                 assert!(
                     matrix.checks.iter().all(|check| check.iter().map(at).sum::<u8>() % 2 == 0)
@@ -76,7 +83,7 @@ mod tests {
         let llrs = [3.0, -2.5, 4.0, 1.0, 6.0, -0.7, 5.0, 2.0, -3.5, 4.5, 9.0f32];
         on_every_back_end(|name| {
             let mut beliefs = llrs;
-            Decoder::default().decode(&matrix, &mut beliefs, 1);
+            Decoder::default().decode(&matrix, &[], &mut beliefs, 1);
             let product: f32 = llrs.iter().map(|llr| (llr / 2.0).tanh()).product();
             for (belief, llr) in beliefs.iter().zip(llrs) {
                 let expected = llr + 2.0 * (product / (llr / 2.0).tanh()).atanh();

@@ -21,6 +21,20 @@ pub(crate) struct Bench {
     pub(crate) quick: bool,
 }
 
+/// The points of a curve, and how long each runs.
+#[derive(Clone, Copy)]
+pub(super) struct Sweep {
+    pub(super) first_db: f64,
+    pub(super) step_db: f64,
+    pub(super) last_db: f64,
+    /// Whether the rate is of lost blocks, not of wrong bits.
+    pub(super) of_blocks: bool,
+    /// It ends at the first rate that is no higher.
+    pub(super) lowest: f64,
+    pub(super) most_lost: u64,
+    pub(super) most_blocks: u64,
+}
+
 /// Error rates by Eb/N0.
 pub(super) struct Curve(pub(super) Series);
 
@@ -32,6 +46,16 @@ impl Curve {
         let pair = self.0.points.windows(2).find(crosses)?;
         let [(x0, y0), (x1, y1)] = [pair[0], pair[1]];
         Some(x0 + (x1 - x0) * (y0 / rate).ln() / (y0 / y1).ln())
+    }
+
+    /// The same, or if the curve ends at a point with no errors, that point.
+    pub(super) fn falls_to(&self, rate: f64) -> Option<f64> {
+        self.reaches(rate).or(self
+            .0
+            .points
+            .last()
+            .filter(|point| point.1 == 0.0)
+            .map(|point| point.0))
     }
 
     pub(super) fn finding(&self, rate: f64) -> Finding {
@@ -68,6 +92,48 @@ impl Bench {
     pub(super) fn show(&mut self, line: String) -> Result<()> {
         ensure!(self.crew.show(line), "interrupted");
         Ok(())
+    }
+
+    /// So many, or fewer if it is to be quick.
+    pub(super) fn share(&self, count: u64) -> u64 {
+        if self.quick { count.div_ceil(5) } else { count }
+    }
+
+    /// For codes whose errors come a frame at a time. `rate_db` is Es/N0 less the sweep's decibels.
+    pub(super) fn sweep(
+        &mut self,
+        label: &str,
+        trial: &(dyn Fn() -> Box<dyn Trial> + Sync),
+        rate_db: f64,
+        frame_bits: usize,
+        sweep: Sweep,
+    ) -> Result<Curve> {
+        let limits = Limits {
+            frame_errors: self.share(sweep.most_lost),
+            bit_errors: u64::MAX,
+            bits: self.share(sweep.most_blocks) * frame_bits as u64,
+        };
+        let mut series = Series::new(label, Style::Measured, []);
+        let places = (0..).map(|step| sweep.first_db + f64::from(step) * sweep.step_db);
+        for db in
+            places.map(|db| (db * 100.0).round() / 100.0).take_while(|&db| db <= sweep.last_db)
+        {
+            let name = format!("{label} at {db} dB");
+            let counts = self.crew.measure(&name, trial, db + rate_db, limits)?;
+            let counts = counts.context("interrupted")?;
+            let (counter, burst) = match sweep.of_blocks {
+                true => (counts.frames, 1.0),
+                false => (counts.bits, frame_bits as f64 / 10.0),
+            };
+            let (errors, trials) = counter.totals();
+            let rate = errors as f64 / trials as f64;
+            series.points.push((db, rate));
+            series.intervals.push(counter.interval(burst));
+            if rate <= sweep.lowest {
+                break;
+            }
+        }
+        Ok(Curve(series))
     }
 
     /// Bit error rates at each whole decibel from `first_db`, until they are below `lowest`.

@@ -8,6 +8,8 @@ mod bcm_partition;
 mod bcm_search;
 mod bench;
 mod convolutional;
+mod lattice_gaussian;
+mod lattice_sums;
 mod rotated;
 mod space_time;
 mod symbol_rate;
@@ -215,6 +217,48 @@ pub(crate) static EXPERIMENTS: &[Experiment] = &[
         source: "Souza 2003, figure 5.8",
         about: "The Markov and EM receivers in fast fading",
         run: space_time::fast_fading,
+    },
+    Experiment {
+        name: "pam-levels",
+        source: "Branco da Silva 2015, figure 7.1",
+        about: "The capacities of the levels of PAM",
+        run: lattice_gaussian::capacities,
+    },
+    Experiment {
+        name: "mlc",
+        source: "Branco da Silva 2015, figure 7.2",
+        about: "Multilevel LDPC codes, long and not nested",
+        run: lattice_gaussian::bit_errors,
+    },
+    Experiment {
+        name: "lattice-nesting",
+        source: "Branco da Silva 2015, figure 7.3",
+        about: "What nesting costs",
+        run: lattice_gaussian::nesting,
+    },
+    Experiment {
+        name: "sums-fixed",
+        source: "Branco da Silva 2015, figure 7.4",
+        about: "Compute-and-forward with fixed gains",
+        run: lattice_sums::fixed,
+    },
+    Experiment {
+        name: "sums-fixed-levels",
+        source: "Branco da Silva 2015, figure 7.5",
+        about: "The same, level by level",
+        run: lattice_sums::fixed_levels,
+    },
+    Experiment {
+        name: "sums-fading",
+        source: "Branco da Silva 2015, figure 7.6",
+        about: "Compute-and-forward in block fading",
+        run: lattice_sums::fading,
+    },
+    Experiment {
+        name: "sums-fading-levels",
+        source: "Branco da Silva 2015, figure 7.7",
+        about: "The same, level by level",
+        run: lattice_sums::fading_levels,
     },
 ];
 

@@ -1,7 +1,7 @@
 //! The semi-blind turbo receiver on three Rayleigh taps, by block length and share of known bits.
 
-use super::turbo_link::{Link, Sweep};
 use super::{Bench, Finding, Outcome};
+use super::{bench::Sweep, turbo_link::Link};
 use crate::dsp::from_db;
 use crate::lab::plot::{Plot, Series};
 use crate::scheme::turbo::{Placement, Turbo};

@@ -1,14 +1,13 @@
 //! What the turbo experiments share: a block on a channel, its error curves, and how it converges.
 
 use super::Bench;
-use super::bench::Curve;
+use super::bench::{Curve, Sweep};
 use crate::channel::{self, Fading, symbols::SymbolChannel};
 use crate::dsp::{C32, bits::SplitMix, to_db};
-use crate::lab::plot::{Series, Style};
-use crate::lab::{Conditions, Level, Limits, Setup};
+use crate::lab::{Conditions, Level, Setup};
 use crate::scheme::reception::{Knowledge, Reception};
 use crate::scheme::{Codec, Receiver, Scheme, turbo::Turbo};
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 /// An estimate has misconverged if its error has this share of the channel's power. One that has
 /// not is within about a thousandth, and a wrong sign or delay is out by more than all of it.
@@ -22,20 +21,6 @@ pub(super) struct Link {
     rate_db: f64,
 }
 
-/// The points of a curve, and how long each runs.
-#[derive(Clone, Copy)]
-pub(super) struct Sweep {
-    pub(super) first_db: f64,
-    pub(super) step_db: f64,
-    pub(super) last_db: f64,
-    /// Whether the rate is of lost blocks, not of wrong bits.
-    pub(super) of_blocks: bool,
-    /// It ends at the first rate that is no higher.
-    pub(super) lowest: f64,
-    pub(super) most_lost: u64,
-    pub(super) most_blocks: u64,
-}
-
 /// What became of a number of blocks.
 #[derive(Default)]
 pub(super) struct Census {
@@ -44,10 +29,6 @@ pub(super) struct Census {
     pub(super) misconverged: f64,
     /// The mean passes over the channel's trellis, with the decoders or without.
     pub(super) iterations: f64,
-}
-
-fn share(bench: &Bench, count: u64) -> u64 {
-    if bench.quick { count.div_ceil(5) } else { count }
 }
 
 impl Link {
@@ -79,32 +60,7 @@ impl Link {
         sweep: Sweep,
     ) -> Result<Curve> {
         let setup = self.setup(receiver)?;
-        let limits = Limits {
-            frame_errors: share(bench, sweep.most_lost),
-            bit_errors: u64::MAX,
-            bits: share(bench, sweep.most_blocks) * setup.message_bits as u64,
-        };
-        let mut series = Series::new(label, Style::Measured, []);
-        let places = (0..).map(|step| sweep.first_db + f64::from(step) * sweep.step_db);
-        for db in
-            places.map(|db| (db * 100.0).round() / 100.0).take_while(|&db| db <= sweep.last_db)
-        {
-            let name = format!("{label} at {db} dB");
-            let counts = bench.crew.measure(&name, &|| setup.trial(), db + self.rate_db, limits)?;
-            let counts = counts.context("interrupted")?;
-            let (counter, burst) = match sweep.of_blocks {
-                true => (counts.frames, 1.0),
-                false => (counts.bits, setup.message_bits as f64 / 10.0),
-            };
-            let (errors, trials) = counter.totals();
-            let rate = errors as f64 / trials as f64;
-            series.points.push((db, rate));
-            series.intervals.push(counter.interval(burst));
-            if rate <= sweep.lowest {
-                break;
-            }
-        }
-        Ok(Curve(series))
+        bench.sweep(label, &|| setup.trial(), self.rate_db, setup.message_bits, sweep)
     }
 
     /// Every receiver meets the same messages and the same noise.
@@ -121,7 +77,7 @@ impl Link {
         let mut codec = self.turbo.turbo_codec(setup.message_bits, setup.receiver);
         let places = Vec::from_iter(0..self.turbo.symbols(setup.message_bits));
         let known = vec![C32::ZERO; places.len()];
-        let mut census = Census { blocks: share(bench, blocks), ..Census::default() };
+        let mut census = Census { blocks: bench.share(blocks), ..Census::default() };
         for block in 0..census.blocks {
             bench
                 .show(format!("{receiver} at {ebn0_db} dB: block {block} of {}", census.blocks))?;

@@ -1,8 +1,8 @@
 //! The turbo receivers on steady taps: where they converge, and in how many iterations.
 
-use super::bench::{Curve, ber_plot};
+use super::bench::{Curve, Sweep, ber_plot};
 use super::symbol_rate::printed_taps;
-use super::turbo_link::{Census, Link, Sweep};
+use super::turbo_link::{Census, Link};
 use super::{Bench, Finding, Outcome};
 use crate::lab::plot::Plot;
 use crate::scheme::turbo::{Placement, Turbo};

@@ -56,6 +56,15 @@ impl<R: Read + Seek> FileSender<R> {
         })
     }
 
+    pub(crate) fn content_bytes(&self) -> u64 {
+        self.content_bytes
+    }
+
+    /// How many packets of another length the file would take, with no repair.
+    pub(crate) fn packets_if(&self, packet_bytes: usize) -> usize {
+        (self.transfer.object_bytes as usize).div_ceil(packet_bytes - HEAD_BYTES)
+    }
+
     fn packets_for(&self, source_symbols: usize) -> usize {
         source_symbols + (source_symbols as f64 * self.repair_percent / 100.0).ceil() as usize
     }

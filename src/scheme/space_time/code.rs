@@ -5,7 +5,7 @@ use super::registers::Registers;
 
 /// For each input bit of a step, what it adds to the two antennas' PSK symbols: at once, a step
 /// later, and so on.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Code(&'static [&'static [[usize; 2]]]);
 
 pub(crate) const STATES_4: Code = Code(&[&[[0, 2], [2, 0]], &[[0, 1], [1, 0]]]);

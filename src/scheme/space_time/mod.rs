@@ -71,6 +71,10 @@ impl Scheme for SpaceTime {
         steps(self.code, message_bits)
     }
 
+    fn echoes_itself(&self) -> bool {
+        self.code == code::STATES_4
+    }
+
     /// The BPSK code is for fast fading, and each antenna has only every other pilot.
     fn largest_slot(&self) -> usize {
         if self.code.bits() == 1 { 8 } else { 16 }

@@ -1,11 +1,11 @@
 //! The files under way.
 
-use super::{Desk, Finished, MAX_OPEN, note_if_sent_again};
+use super::inbox::{Finished, Inbox, MAX_OPEN};
 use crate::formats::text::counted;
+use crate::graph::Context;
 use crate::graph::event::{Event, ItemKind, ItemReport};
 use crate::media::file::{FilePacket, FileReceiver, Outcome, Transfer};
-use crate::modem::header::Tag;
-use anyhow::{Context, Result};
+use anyhow::{Context as _, Result};
 use tempfile::NamedTempFile;
 
 #[derive(Default)]
@@ -16,43 +16,59 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn accept(&mut self, tag: Tag, bytes: &[u8], desk: &Desk) -> Result<()> {
-        let Some(packet) = FilePacket::parse(bytes) else { return Ok(()) };
+    pub(super) fn any_finished(&self) -> bool {
+        !self.finished.0.is_empty()
+    }
+
+    /// False if the packet's file has been saved already.
+    pub(super) fn accept(
+        &mut self,
+        bytes: &[u8],
+        inbox: &Inbox,
+        context: &Context,
+    ) -> Result<bool> {
+        let Some(packet) = FilePacket::parse(bytes) else { return Ok(true) };
         if self.finished.0.iter().any(|done| done.is_same_file(&packet.transfer)) {
-            note_if_sent_again(tag, ItemKind::File);
-            return Ok(());
+            return Ok(false);
         }
         let mut receiver =
             match self.open.iter().position(|open| open.transfer() == packet.transfer) {
                 Some(index) => self.open.remove(index),
-                None => FileReceiver::new(packet.transfer, desk.inbox.draft()?),
+                None => FileReceiver::new(packet.transfer, inbox.draft()?),
             };
-        let accepted = receiver.accept(&packet).with_context(|| desk.inbox.cannot_write());
+        let accepted = receiver.accept(&packet).with_context(|| inbox.cannot_write());
         if receiver.is_whole() {
-            return self.save(receiver, desk);
+            return self.save(receiver, inbox, context).map(|()| true);
         }
         self.open.push(receiver);
         if self.open.len() > MAX_OPEN {
             let oldest = self.open.remove(0);
-            self.save(oldest, desk)?;
+            self.save(oldest, inbox, context)?;
         }
-        accepted
+        accepted.map(|()| true)
     }
 
-    pub(super) fn finish(&mut self, desk: &Desk) -> Result<()> {
-        let saved: Vec<_> =
-            std::mem::take(&mut self.open).into_iter().map(|open| self.save(open, desk)).collect();
+    pub(super) fn finish(&mut self, inbox: &Inbox, context: &Context) -> Result<()> {
+        let saved: Vec<_> = std::mem::take(&mut self.open)
+            .into_iter()
+            .map(|open| self.save(open, inbox, context))
+            .collect();
         saved.into_iter().collect()
     }
 
     /// An incomplete file is kept too, with zeros for what is missing, but not under its own name.
-    fn save(&mut self, receiver: FileReceiver<NamedTempFile>, desk: &Desk) -> Result<()> {
+    fn save(
+        &mut self,
+        receiver: FileReceiver<NamedTempFile>,
+        inbox: &Inbox,
+        context: &Context,
+    ) -> Result<()> {
         let transfer = receiver.transfer();
         let Outcome { store, content_bytes, name, complete, packets_short } =
-            receiver.finish().with_context(|| desk.inbox.cannot_write())?;
-        store.as_file().set_len(content_bytes).with_context(|| desk.inbox.cannot_write())?;
+            receiver.finish().with_context(|| inbox.cannot_write())?;
+        store.as_file().set_len(content_bytes).with_context(|| inbox.cannot_write())?;
         let name = name.unwrap_or_else(|| format!("file-{:08x}", transfer.id));
-        let path = desk.inbox.keep(store, &name, if complete { "" } else { ".incomplete" })?;
+        let path = inbox.keep(store, &name, if complete { "" } else { ".incomplete" })?;
         let summary = match (complete, packets_short) {
             (true, _) => format!("{}, checksum good", counted(content_bytes, "byte")),
             (false, 0) => "incomplete: its checksum fails".into(),
@@ -64,7 +80,7 @@ impl Files {
             self.finished.add(transfer);
             self.open.retain(|other| !other.transfer().is_same_file(&transfer));
         }
-        desk.context.report(Event::Item(ItemReport::new(ItemKind::File, path, complete, summary)));
+        context.report(Event::Item(ItemReport::new(ItemKind::File, path, complete, summary)));
         Ok(())
     }
 }

@@ -1,0 +1,128 @@
+//! Multilevel LDPC codes on 4-PAM between two ends, in Gaussian noise.
+//!
+//! They all carry a bit a dimension, so the thesis's SNR is Eb/N0.
+
+use super::bench::{Curve, Sweep, setup};
+use super::{Bench, Finding, Outcome};
+use crate::channel::Fading;
+use crate::design::{ldpc::Ensemble, levels::Pam};
+use crate::lab::Level;
+use crate::lab::plot::{Plot, Series, Style};
+use crate::scheme::{Mode, definition::Definition};
+use anyhow::{Context, Result};
+
+pub(super) fn capacities(_: &mut Bench) -> Result<Outcome> {
+    let (four, mut findings) = (Pam::new(4)?, Vec::new());
+    for (pam, rate, db) in [(four, 1.0, 2.11), (four, 1.5, 6.29), (Pam::new(8)?, 2.5, 13.13)] {
+        let what = format!("SNR at which {}-PAM carries {rate} bit", 1 << pam.levels);
+        findings.push(Finding::new(what, "dB", pam.limit_db(rate)).reference(db));
+    }
+    findings[0].thesis = Some(2.11);
+    let levels =
+        four.capacities(four.limit_db(1.0)).into_iter().zip([(0.19, 0.195), (0.81, 0.805)]);
+    for (level, (capacity, (thesis, reference))) in levels.enumerate() {
+        findings.push(
+            Finding::new(format!("capacity of level {level} at 1 bit"), "bit", capacity)
+                .thesis(thesis)
+                .reference(reference),
+        );
+    }
+    let series =
+        [("both levels", 0..2), ("level 0", 0..1), ("level 1", 1..2)].map(|(label, levels)| {
+            let point =
+                |db: i8| (db.into(), four.capacities(db.into())[levels.clone()].iter().sum());
+            Series::new(label, Style::Measured, (-10..=15).map(point))
+        });
+    let plot = Plot::new("4-PAM with set partitioning", "SNR, dB", "bit a dimension").with(series);
+    Ok(Outcome { findings, notes: &[], plot })
+}
+
+fn of_thesis(bench: &mut Bench, name: &'static str, length: usize) -> Result<&'static Mode> {
+    let ensemble = Ensemble::of_thesis(name).context("table 7.1 has no such row")?;
+    let matrices = ensemble.grow(length, 1, &mut |share| {
+        bench.show(format!("growing {name}: {:.0} %", 100.0 * share))
+    })?;
+    Mode::defined(name, &Definition::of_matrices(length, &matrices, false))
+}
+
+fn curve(bench: &mut Bench, label: &str, mode: &'static Mode, sweep: Sweep) -> Result<Curve> {
+    let setup = setup(mode, "", Level::Perfect, Fading::None)?;
+    bench.sweep(label, &|| setup.trial(), setup.rate_db(), setup.message_bits, sweep)
+}
+
+pub(super) fn bit_errors(bench: &mut Bench) -> Result<Outcome> {
+    let (mut findings, mut curves) = (Vec::new(), Vec::new());
+    for (label, mode, first_db, step_db, thesis) in [
+        ("the thesis's, not nested", of_thesis(bench, "na", 10_000)?, 2.7, 0.1, Some(3.2)),
+        (
+            "the thesis's, with degrees for nesting",
+            of_thesis(bench, "da", 10_000)?,
+            3.6,
+            0.3,
+            Some(4.8),
+        ),
+        ("mlc-16qam", Mode::named("mlc-16qam")?, 2.6, 0.1, None),
+    ] {
+        let sweep = Sweep {
+            first_db,
+            step_db,
+            last_db: 7.0,
+            of_blocks: false,
+            lowest: 1e-5,
+            most_lost: 25,
+            most_blocks: 500,
+        };
+        let curve = curve(bench, label, mode, sweep)?;
+        findings.push(Finding {
+            thesis,
+            ..Finding::new(format!("SNR for BER 1e-5: {label}"), "dB", curve.falls_to(1e-5))
+        });
+        curves.push(curve.0);
+    }
+    let plot = Plot::error_rates(
+        "Two levels, n = 10000; the limit is 2.11 dB",
+        "SNR, dB",
+        "bit error rate",
+    )
+    .with(curves);
+    Ok(Outcome { findings, notes: &[], plot })
+}
+
+pub(super) fn nesting(bench: &mut Bench) -> Result<Outcome> {
+    let (mut findings, mut curves) = (Vec::new(), Vec::new());
+    for (label, mode, first_db, step_db, thesis) in [
+        (
+            "the thesis's, with degrees for nesting",
+            of_thesis(bench, "da", 2000)?,
+            3.9,
+            0.3,
+            Some(5.1),
+        ),
+        ("lattice-ldpc-thesis", Mode::named("lattice-ldpc-thesis")?, 5.0, 0.4, Some(6.9)),
+        ("lattice-ldpc-16qam", Mode::named("lattice-ldpc-16qam")?, 3.0, 0.2, None),
+    ] {
+        let sweep = Sweep {
+            first_db,
+            step_db,
+            last_db: 10.0,
+            of_blocks: true,
+            lowest: 0.01,
+            most_lost: 50,
+            most_blocks: 5000,
+        };
+        let curve = curve(bench, label, mode, sweep)?;
+        findings.push(Finding {
+            thesis,
+            ..Finding::new(format!("SNR for 1 % frame errors: {label}"), "dB", curve.falls_to(0.01))
+        });
+        curves.push(curve.0);
+    }
+    let notes = &["A frame here is two words, one on I and one on Q; the thesis's is one."];
+    let plot = Plot::error_rates(
+        "Two levels, n = 2000; the limit is 2.11 dB",
+        "SNR, dB",
+        "frame error rate",
+    )
+    .with(curves);
+    Ok(Outcome { findings, notes, plot })
+}

@@ -1,0 +1,109 @@
+//! The totals of a two-way relay, and how it compares with ideal routing.
+
+use super::rounded;
+use crate::formats::text::counted;
+use crate::graph::event::Swap;
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+const KINDS: [&str; 5] = ["sounding", "overlapped", "single", "failed", "empty"];
+
+#[derive(Default)]
+pub(super) struct RelayTally {
+    /// By [`KINDS`].
+    rounds: [u64; 5],
+    pub(super) stations: BTreeMap<&'static str, Swap>,
+}
+
+impl RelayTally {
+    pub(super) fn add_round(&mut self, sounding: bool, stations: usize, decoded: bool) {
+        self.rounds[match (sounding, stations, decoded) {
+            (_, 0, _) => 4,
+            (true, ..) => 0,
+            (_, 2, true) => 1,
+            (_, _, true) => 2,
+            _ => 3,
+        }] += 1;
+    }
+
+    pub(super) fn succeeded(&self) -> bool {
+        self.stations.values().all(|station| station.received_at.is_some())
+    }
+
+    /// Bits of both files for each symbol period: ours, by four slots, and by three.
+    ///
+    /// Ours counts everything from the first beacon until the later file is whole. The others are
+    /// ordinary frames of the same mode and length, back to back, with none lost.
+    fn throughputs(&self) -> Option<[f64; 3]> {
+        let (a, b) = (self.stations.get("a")?, self.stations.get("b")?);
+        let (both, longer) =
+            (a.routed_symbols + b.routed_symbols, a.routed_symbols.max(b.routed_symbols));
+        let symbols =
+            [a.received_at?.max(b.received_at?), 2.0 * both as f64, (both + longer) as f64];
+        Some(symbols.map(|symbols| 8.0 * (a.file_bytes + b.file_bytes) as f64 / symbols))
+            .filter(|rates| rates[0] > 0.0)
+    }
+
+    pub(super) fn json(&self) -> Value {
+        let station = |swap: &Swap| {
+            json!({
+                "name": swap.name, "file_bytes": swap.file_bytes, "packets": swap.packets,
+                "packets_sent": swap.packets_sent, "received": swap.received_at.is_some(),
+            })
+        };
+        let throughput = self.throughputs().map(|[ours, four, three]| {
+            let [ours, four, three, over_four, over_three] =
+                [ours, four, three, ours / four, ours / three].map(|value| rounded(Some(value), 4));
+            json!({
+                "bits_per_symbol": ours, "four_slot_routing": four, "three_slot_xor": three,
+                "gain_over_routing": over_four, "gain_over_xor": over_three,
+            })
+        });
+        json!({
+            "mode": self.stations.values().next().map(|swap| swap.mode),
+            "complete": self.succeeded(),
+            "rounds": Value::from_iter(KINDS.into_iter().zip(self.rounds)),
+            "stations": Value::from_iter(self.stations.values().map(station)),
+            "throughput": throughput,
+        })
+    }
+
+    fn rounds_line(&self) -> String {
+        let kinds = KINDS.iter().zip(self.rounds).filter(|kind| kind.1 > 0);
+        let kinds: Vec<_> = kinds.map(|(kind, count)| format!(", {count} {kind}")).collect();
+        counted(self.rounds.iter().sum(), "round") + &kinds.concat().replacen(',', ":", 1)
+    }
+
+    pub(super) fn progress(&self) -> String {
+        let share = |swap: &Swap| {
+            format!("; {} has sent {} %", swap.name, 100 * swap.acknowledged / swap.packets.max(1))
+        };
+        self.rounds_line() + &self.stations.values().map(share).collect::<String>()
+    }
+
+    pub(super) fn lines(&self) -> Vec<String> {
+        let mut lines = vec![self.rounds_line()];
+        for swap in self.stations.values() {
+            let outcome = if swap.received_at.is_some() {
+                ""
+            } else {
+                "; it did not get the other's whole file"
+            };
+            lines.push(format!(
+                "station {} sent {} for {} in {}{outcome}",
+                swap.name,
+                counted(swap.packets_sent, "frame"),
+                counted(swap.packets, "packet"),
+                swap.mode
+            ));
+        }
+        lines.extend(self.throughputs().map(|[ours, four, three]| {
+            format!(
+                "throughput {ours:.3} bit a symbol: {:.2} times ideal four-slot routing ({four:.3}), {:.2} times three-slot XOR ({three:.3})",
+                ours / four,
+                ours / three
+            )
+        }));
+        lines
+    }
+}

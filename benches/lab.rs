@@ -3,9 +3,8 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
-use std::process::{ExitCode, Stdio};
-use support::{Sandbox, number};
-use wait4::Wait4;
+use std::process::ExitCode;
+use support::{Sandbox, cost, number};
 
 const SPEED_BITS: f64 = 2e7;
 const TARGET_BER: f64 = 1e-3;
@@ -14,15 +13,7 @@ const TARGET_BER: f64 = 1e-3;
 fn speed(sandbox: &Sandbox, flags: &str) -> f64 {
     let run =
         format!("sim --channel iid --ebn0 10 --threads 1 --min-errors 1G --max-bits {SPEED_BITS}");
-    let mut child = sandbox
-        .command(&format!("{run} {flags}"))
-        .stdout(Stdio::null())
-        .stderr(Stdio::null())
-        .spawn()
-        .unwrap();
-    let used = child.wait4().unwrap();
-    assert!(used.status.success());
-    SPEED_BITS / 1e6 / (used.rusage.utime + used.rusage.stime).as_secs_f64()
+    SPEED_BITS / 1e6 / cost(&mut sandbox.command(&format!("{run} {flags}")), 0).0
 }
 
 /// The Eb/N0 at which the error rate falls to the target, going up by whole decibels from `db`.

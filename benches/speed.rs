@@ -6,19 +6,10 @@
 mod support;
 
 use std::process::{Command, ExitCode, Stdio};
-use support::{Run, Sandbox, in_project, number};
-use wait4::Wait4;
+use support::{Run, Sandbox, cost, in_project, number};
 
 const ROUNDS: usize = 5;
 const OFFSETS: &str = "--cfo 25k --clock-ppm 100 --delay random --phase random";
-
-/// CPU seconds, user and system, and peak memory in megabytes.
-fn cost(command: &mut Command, expected_status: i32) -> (f64, f64) {
-    let mut child = command.stderr(Stdio::null()).spawn().unwrap();
-    let used = child.wait4().unwrap();
-    assert_eq!(used.status.code(), Some(expected_status));
-    ((used.rusage.utime + used.rusage.stime).as_secs_f64(), used.rusage.maxrss as f64 / 1e6)
-}
 
 fn gnuradio_seconds(sandbox: &Sandbox) -> Option<f64> {
     let mut python =

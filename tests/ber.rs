@@ -95,19 +95,26 @@ fn a_receiver_that_joins_and_leaves_inside_frames_sees_no_errors_and_gives_a_bou
 }
 
 #[test]
-fn every_mode_shows_errors_before_decoding_and_only_codes_remove_them() {
+fn every_mode_shows_errors_before_decoding_and_only_strong_codes_remove_them() {
     let sandbox = Sandbox::new();
     for mode in sandbox.report("modes")["modes"].as_array().unwrap() {
         let name = mode["name"].as_str().unwrap();
-        // Three decibels above Shannon's limit is enough for the codes and not without them.
+        let is_one_of = |starts: &[&str]| starts.iter().any(|start| name.starts_with(start));
+        // Three decibels above Shannon's limit is enough for LDPC and turbo codes, and for no other.
         let esn0_db = 10.0 * (2f64.powf(number(&mode["bits_per_symbol"])) - 1.0).log10() + 3.0;
+        let is_strong =
+            (name.contains('/') && name != "conv-1/2") || is_one_of(&["mlc", "lattice-ldpc-16"]);
         let report =
             sandbox.report(&format!("ber loopback --mode {name} --snr {esn0_db} --frames 10"));
-        assert!(
-            number(&report["raw_ber"]) > 1e-3 && report["frames"]["lost"] == 0,
-            "{name}: {report}"
+        assert_eq!(report["frames"]["lost"], 0, "{name}: {report}");
+        assert_eq!(report["bit_errors"] == 0, is_strong, "{name}: {report}");
+        // Their labels are not coded bits, or cannot be told apart before decoding.
+        let has_no_raw_bits = is_one_of(&["rotated", "wavelet", "sttc"]);
+        assert_eq!(
+            report["raw_ber"].as_f64().map(|rate| rate > 1e-3),
+            (!has_no_raw_bits).then_some(true),
+            "{name}"
         );
-        assert_eq!(report["bit_errors"] == 0, name.contains('/'), "{name}: {report}");
     }
 }
 

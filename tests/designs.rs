@@ -8,7 +8,7 @@ use support::{Sandbox, in_project, number};
 fn each_built_in_table_is_what_the_command_on_its_first_line_makes() {
     let sandbox = Sandbox::new();
     let files: Vec<_> = std::fs::read_dir(in_project("assets/designs")).unwrap().collect();
-    assert_eq!(files.len(), 14);
+    assert_eq!(files.len(), 20);
     for file in files {
         let table = std::fs::read_to_string(file.unwrap().path()).unwrap();
         let command = table.lines().next().unwrap().strip_prefix("# marola ").unwrap();
@@ -31,6 +31,8 @@ fn a_design_of_each_family_carries_a_file_through_fading() {
         "multilevel --psk 8 --length 31 --dimensions 15,21,26",
         "rotated",
         "convolutional --polynomials 11,7,14 --polynomials 6,12,4",
+        "lattice --pam 4 --polynomials 7,5,3 --length 99",
+        "ldpc --pam 8 --rates 0.3,0.9,1 --degrees 3:1 --nesting split --length 301",
     ]
     .into_iter()
     .enumerate()
@@ -97,6 +99,14 @@ fn impossible_designs_are_refused_with_the_reason() {
         ("convolutional --polynomials 6,5", "catastrophic"),
         ("convolutional --polynomials 19,7", "octal"),
         ("convolutional --polynomials 4000001,7000003", "2^20 states"),
+        ("lattice --polynomials 7,5 --length 99", "exactly 99"),
+        ("ldpc --rate 1", "--length"),
+        ("ldpc --pam 6 --rate 1 --length 100", "--pam"),
+        ("ldpc --rate 2 --length 100", "--rate"),
+        ("ldpc --pam 16 --rate 0.5 --length 100", "level 0"),
+        ("ldpc --rate 1 --degrees 3:0.5 --length 100", "sum to"),
+        ("ldpc --rate 1 --degrees 3:1 --nesting rows --length 100", "higher degrees"),
+        ("ldpc --rates 0.8,0.2 --degrees 3:1 --nesting split --length 100", "lower rate"),
     ] {
         sandbox.refused(&format!("design {design} --out mine.toml"), &[words]);
     }
@@ -108,6 +118,7 @@ fn impossible_designs_are_refused_with_the_reason() {
 fn faulty_design_files_are_refused_with_the_reason() {
     let sandbox = Sandbox::new();
     let wavelet = "family = 'wavelet-points'\ncolumns = 8\nsymbols_per_point = 1\npoints =";
+    let pam = "family = 'multilevel-pam'\nlength = 4\nnested = true\nlevels =";
     for (version, rest, words) in [
         (2, "family = 'turbo'", "version 2"),
         (1, "family = 'turbo'", "turbo"),
@@ -122,6 +133,13 @@ fn faulty_design_files_are_refused_with_the_reason() {
         (1, "family = 'convolutional'\npolynomials = []", "outputs"),
         (1, &format!("{wavelet} [[1, 0], [2, 0]]"), "same point"),
         (1, &format!("{wavelet} [[1, 0], [inf, 1]]"), "finite"),
+        (1, &format!("{pam} [{{code = 'ldpc', checks = ['0 4']}}]"), "check 0"),
+        (
+            1,
+            &format!("{pam} [{{code = 'uncoded'}}, {{code = 'ldpc', checks = ['0 1']}}]"),
+            "not nested",
+        ),
+        (1, &format!("{pam} []"), "levels"),
     ] {
         sandbox.write("mine.toml", format!("version = {version}\n{rest}\n"));
         sandbox.refused("sim --ebn0 3 --mode mine.toml", &["mine.toml", words]);

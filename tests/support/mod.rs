@@ -10,6 +10,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStderr, Command, Output, Stdio};
 use std::sync::LazyLock;
+use wait4::Wait4;
 
 pub struct Sandbox(tempfile::TempDir);
 
@@ -44,6 +45,14 @@ pub fn in_project(path: &str) -> PathBuf {
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+/// CPU seconds, user and system, and peak memory in megabytes.
+pub fn cost(command: &mut Command, expected_status: i32) -> (f64, f64) {
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let used = child.wait4().unwrap();
+    assert_eq!(used.status.code(), Some(expected_status));
+    ((used.rusage.utime + used.rusage.stime).as_secs_f64(), used.rusage.maxrss as f64 / 1e6)
 }
 
 /// Where the first item of a report was saved.

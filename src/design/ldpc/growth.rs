@@ -1,6 +1,10 @@
 //! Progressive edge growth (Hu, Eleftheriou and Arnold 2005), plain and nested.
 //!
-//! Each new edge joins a bit to the check that is furthest from it, so the cycles are long.
+//! Each new edge joins a bit to the check that is furthest from it, so the cycles are long. Ties
+//! are drawn by lot, in proportion to the room that each check has left. The usual rule, to take the
+//! emptiest, gives every check the same mix of degrees. That is not the ensemble that density
+//! evolution describes, and at a rate of 0.2 it costs over half a decibel. It is kept for checks that
+//! are added to a code: a lot would leave many of them only bits of high degree, and so dependent.
 
 use crate::design::Progress;
 use crate::dsp::bits::SplitMix;
@@ -10,11 +14,17 @@ use std::ops::Range;
 
 /// The search from a bit stops after the layer that reaches this many checks, which bounds its cost.
 const FAR_ENOUGH: usize = 3000;
+/// The furthest checks tend to be the emptiest. So where checks have fewer bits than this, all are
+/// far enough but the nearest one in so many.
+const SPARSE_DEGREE: usize = 10;
+const SPARSE_SHARE: usize = 16;
 
 #[derive(Clone)]
 pub(super) struct Graph {
     checks_of: Vec<Vec<u32>>,
     bits_of: Vec<Vec<u32>>,
+    /// The checks before this one are those of an earlier code.
+    first_added: usize,
 }
 
 /// A breadth-first search. A node has been reached if its mark is at least `first`; a check's mark
@@ -33,22 +43,31 @@ impl Explorer {
         Self { bit_marks, check_marks, next: 1, random: SplitMix(seed) }
     }
 
-    /// Of the candidates not yet joined to this bit: the furthest, and of those one of least degree.
+    /// Of the candidates not yet joined to this bit, one of the furthest that have room. One that
+    /// is full is taken only to avoid a cycle of four.
     fn furthest(
         &mut self,
         graph: &Graph,
         bit: usize,
         candidates: Range<usize>,
-        allowed: impl Fn(usize) -> bool,
+        quotas: &[usize],
     ) -> Option<usize> {
         let (first, mut layer, mut reached) = (self.next, graph.checks_of[bit].clone(), 0);
         let mut left = candidates.len();
+        let takes_emptiest = graph.first_added > 0;
+        let is_sparse = !takes_emptiest
+            && quotas.get(candidates.start).is_some_and(|&quota| quota < SPARSE_DEGREE);
+        let most = if is_sparse { graph.bits_of.len() / SPARSE_SHARE } else { usize::MAX };
         self.bit_marks[bit] = first;
         layer.iter().for_each(|&check| self.check_marks[check as usize] = first);
         while !layer.is_empty() {
             self.next += 1;
             reached += layer.len();
             left -= layer.iter().filter(|&&check| candidates.contains(&(check as usize))).count();
+            if reached > most && self.next > first + 2 {
+                layer.iter().for_each(|&check| self.check_marks[check as usize] = 0);
+                break;
+            }
             if left == 0 || reached >= FAR_ENOUGH {
                 break;
             }
@@ -67,19 +86,37 @@ impl Explorer {
             }
         }
         self.next += 1;
-        let start = candidates.start + self.random.word() as usize % candidates.len().max(1);
-        let open = (start..candidates.end).chain(candidates.start..start);
-        let nearness = |check: usize| {
-            if self.check_marks[check] < first { 0 } else { self.next - self.check_marks[check] }
-        };
-        open.filter(|&check| self.check_marks[check] != first && allowed(check))
-            .min_by_key(|&check| (nearness(check), graph.bits_of[check].len()))
+        let (mut best, mut ties) = ((true, true, u32::MAX, 0), Vec::new());
+        for check in candidates.filter(|&check| self.check_marks[check] != first) {
+            let (mark, room) =
+                (self.check_marks[check], quotas[check].saturating_sub(graph.bits_of[check].len()));
+            let nearness = if mark < first { 0 } else { self.next - mark };
+            let fullness = if takes_emptiest { graph.bits_of[check].len() } else { 0 };
+            let rank = (mark == first + 1, room == 0, nearness, fullness);
+            if rank < best {
+                best = rank;
+                ties.clear();
+            }
+            if rank == best {
+                ties.push((
+                    check,
+                    ties.last().map_or(0, |tie: &(usize, u64)| tie.1) + room.max(1) as u64,
+                ));
+            }
+        }
+        let lot = self.random.word() % ties.last()?.1;
+        Some(ties[ties.partition_point(|tie| tie.1 <= lot)].0)
     }
+}
+
+/// So many edges, shared out as evenly as can be.
+fn shares(edges: usize, checks: usize) -> impl Iterator<Item = usize> {
+    (0..checks).map(move |check| (edges + check) / checks)
 }
 
 impl Graph {
     pub(super) fn new(bits: usize) -> Self {
-        Self { checks_of: vec![Vec::new(); bits], bits_of: Vec::new() }
+        Self { checks_of: vec![Vec::new(); bits], bits_of: Vec::new(), first_added: 0 }
     }
 
     pub(super) fn matrix(&self) -> Matrix {
@@ -119,10 +156,17 @@ impl Graph {
         progress: Progress,
     ) -> Result<Self> {
         let new = self.bits_of.len()..checks;
+        let wanted = degrees
+            .iter()
+            .zip(&self.checks_of)
+            .map(|(degree, has)| degree.saturating_sub(has.len()));
+        let mut quotas = vec![0; new.start];
+        quotas.extend(shares(wanted.sum(), new.len()));
         self.bits_of.resize(checks, Vec::new());
+        self.first_added = new.start;
         self.grow(seed, progress, |graph, explorer, bit| {
             for _ in graph.checks_of[bit].len()..degrees[bit] {
-                graph.join(bit, explorer.furthest(graph, bit, new.clone(), |_| true));
+                graph.join(bit, explorer.furthest(graph, bit, new.clone(), &quotas));
             }
         })
     }
@@ -132,16 +176,12 @@ impl Graph {
         let parts = |whole: usize| {
             whole * checks / self.bits_of.len()..(whole + 1) * checks / self.bits_of.len()
         };
-        let quotas = |(whole, bits): (usize, &Vec<u32>)| {
-            let (edges, count) = (bits.len(), parts(whole).len());
-            (0..count).map(move |part| (edges + part) / count)
-        };
+        let quotas = |(whole, bits): (usize, &Vec<u32>)| shares(bits.len(), parts(whole).len());
         let quotas: Vec<usize> = self.bits_of.iter().enumerate().flat_map(quotas).collect();
         let empty = Self { bits_of: vec![Vec::new(); checks], ..Self::new(self.checks_of.len()) };
         empty.grow(seed, progress, |graph, explorer, bit| {
             for &whole in &self.checks_of[bit] {
-                let has_room = |part: usize| graph.bits_of[part].len() < quotas[part];
-                graph.join(bit, explorer.furthest(graph, bit, parts(whole as usize), has_room));
+                graph.join(bit, explorer.furthest(graph, bit, parts(whole as usize), &quotas));
             }
         })
     }

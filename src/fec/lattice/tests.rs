@@ -60,8 +60,16 @@ fn constructions_d_and_d_prime_of_section_2_3_hold_the_printed_points() {
 #[test]
 fn the_generators_of_section_3_3_1_come_out() {
     let levels = vec![checks(&["0011", "0101", "1001"]), checks(&["0011", "0101"])];
-    let generators = Lattice::new(4, levels, true).unwrap().generators();
-    assert_eq!(generators, [(0, vec![1, 1, 1, 3]), (1, vec![0, 1, 1, 1])]);
+    let lattice = Lattice::new(4, levels, true).unwrap();
+    let [(0, first), (1, second)] = &lattice.generators()[..] else { panic!("one for each level") };
+    let span = |g0: &[u8], g1: &[u8]| {
+        let word = |at: u8| (0..4).map(|k| (at / 2 * g0[k] + at % 2 * 2 * g1[k]) % 4).collect();
+        (0..8).map(word).collect()
+    };
+    // The second is not unique: twice the first may be added to it.
+    assert_eq!(first, &[1, 1, 1, 3]);
+    assert_eq!(all_words(&lattice), span(first, second));
+    assert_eq!(all_words(&lattice), span(&[1, 1, 1, 3], &[0, 1, 1, 1]));
 }
 
 #[test]

@@ -23,7 +23,7 @@ fn rates_on_the_fixed_gains_are_those_of_another_computation() {
 }
 
 #[test]
-fn reduction_finds_what_a_search_of_all_coefficients_does() {
+fn no_search_finds_better_coefficients_than_reduction() {
     let mut random = Random::new(1);
     let small: Vec<_> = (0..169).map(|at| Gaussian::new(at / 13 - 6, at % 13 - 6)).collect();
     for trial in 0..60 {
@@ -37,8 +37,11 @@ fn reduction_finds_what_a_search_of_all_coefficients_does() {
         };
         let any = least(|a| *a != [Gaussian::ZERO; 2]);
         let invertible = least(|a| is_invertible(a[0]) && is_invertible(a[1]));
-        assert!((link.effective_noise(link.best()) - any).abs() < 1e-9);
-        assert!((link.effective_noise(link.best_invertible()) - invertible).abs() < 1e-9);
+        // Where one gain is far the weaker, the best lie beyond the search.
+        assert!(link.best() != [Gaussian::ZERO; 2]);
+        assert!(link.effective_noise(link.best()) < any + 1e-9);
+        assert!(link.best_invertible().into_iter().all(is_invertible));
+        assert!(link.effective_noise(link.best_invertible()) < invertible + 1e-9);
     }
     for z in small.into_iter().filter(|&z| is_invertible(z)) {
         let one = z * inverse(z);

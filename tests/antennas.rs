@@ -53,6 +53,9 @@ fn every_receiver_decodes_a_waveform_that_it_is_made_for() {
         ("sttc-8", "viterbi", "--paths 0:1,1.2:0.25 --channel rayleigh --doppler 0.0005"),
         ("sttc-8", "supertrellis", echoes),
         ("sttc-8-interleaved", "separate", echoes),
+        ("turbo-1/3", "known", echoes),
+        ("turbo-1/3", "semi-blind", echoes),
+        ("turbo-1/3", "blind", echoes),
         ("sttc-8-bpsk", "em", fast),
         ("sttc-8-bpsk", "markov", fast),
         ("sttc-8-bpsk", "markov-4x4", fast),
@@ -63,6 +66,14 @@ fn every_receiver_decodes_a_waveform_that_it_is_made_for() {
         let report = sandbox.report(&format!("ber loopback --frames 4 {flags}"));
         assert_eq!(report["frames"]["ok"], 4, "{flags}: {report}");
     }
+}
+
+#[test]
+fn the_super_trellis_gathers_two_equal_echoes_on_one_antenna() {
+    let flags = "--mode sttc-8 --receiver supertrellis --channel block --paths 0:1,0.7:1 --snr 24";
+    let report = Sandbox::new().report(&format!("ber loopback --frames 100 {flags}"));
+    // Flat fading alone, with half the diversity, loses about 1 %.
+    assert!(number(&report["frames"]["ok"]) >= 95.0, "{report}");
 }
 
 #[test]

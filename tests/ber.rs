@@ -104,8 +104,10 @@ fn every_mode_shows_errors_before_decoding_and_only_strong_codes_remove_them() {
         let esn0_db = 10.0 * (2f64.powf(number(&mode["bits_per_symbol"])) - 1.0).log10() + 3.0;
         let is_strong =
             (name.contains('/') && name != "conv-1/2") || is_one_of(&["mlc", "lattice-ldpc-16"]);
-        let report =
-            sandbox.report(&format!("ber loopback --mode {name} --snr {esn0_db} --frames 10"));
+        // The convolutional code fails in only one frame of three.
+        let frames = if name == "conv-1/2" { 50 } else { 10 };
+        let report = sandbox
+            .report(&format!("ber loopback --mode {name} --snr {esn0_db} --frames {frames}"));
         assert_eq!(report["frames"]["lost"], 0, "{name}: {report}");
         assert_eq!(report["bit_errors"] == 0, is_strong, "{name}: {report}");
         // Their labels are not coded bits, or cannot be told apart before decoding.

@@ -1,53 +1,14 @@
 //! What flows between the blocks.
 
-use crate::dsp::C32;
+use crate::dsp::{C32, recycled::Recycled};
 use crate::endpoint::Signal;
 use crate::graph::Item;
 use crate::modem::header::{Header, Tag};
 use crate::modem::{decoder::Decoded, estimator::Estimated, survey::Survey, synchroniser::Burst};
-use crossbeam_channel::{Receiver, Sender};
-use std::ops::{Deref, DerefMut, Range};
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-type Pool = (Sender<Vec<C32>>, Receiver<Vec<C32>>);
-static POOL: LazyLock<Pool> = LazyLock::new(|| crossbeam_channel::bounded(32));
-
-/// A vector of samples whose memory is used again once it is dropped.
-#[derive(Clone)]
-pub(super) struct Buffer(Vec<C32>);
-
-impl Buffer {
-    /// One that still holds whatever it held last, for a caller that overwrites it.
-    pub(super) fn used() -> Self {
-        Self(POOL.1.try_recv().unwrap_or_default())
-    }
-
-    pub(super) fn empty() -> Self {
-        let mut buffer = Self::used();
-        buffer.clear();
-        buffer
-    }
-}
-
-impl Drop for Buffer {
-    fn drop(&mut self) {
-        POOL.0.try_send(std::mem::take(&mut self.0)).ok();
-    }
-}
-
-impl Deref for Buffer {
-    type Target = Vec<C32>;
-
-    fn deref(&self) -> &Vec<C32> {
-        &self.0
-    }
-}
-
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut Vec<C32> {
-        &mut self.0
-    }
-}
+pub(super) type Buffer = Recycled<Vec<C32>>;
 
 #[derive(Clone)]
 pub(super) struct Packet {
@@ -67,7 +28,7 @@ pub(super) struct Spoken {
 #[derive(Clone)]
 pub(super) struct Labels {
     pub(super) header: Header,
-    pub(super) labels: Vec<u16>,
+    pub(super) labels: Recycled<Vec<u16>>,
     /// The antennas of the whole transmission. A frame that needs fewer leaves the last silent.
     pub(super) antennas: usize,
 }

@@ -3,13 +3,13 @@
 use super::filler::Filler;
 use super::items::{Buffer, Labels, Packet, Samples, Symbols};
 use super::signal::{self, FREQ, OFFSET, RATES, SYMBOL_RATE};
-use crate::dsp::C32;
+use crate::dsp::{C32, recycled::Recycled};
 use crate::endpoint::{Facts, Signal};
 use crate::formats::text::quantity;
 use crate::graph::{Block, Build, Context, Output, Parameter, Parameters, event::Event};
 use crate::media::{Content, station};
 use crate::modem::header::{Header, SEQUENCES, Tag};
-use crate::modem::{frame, shaper::Shaper};
+use crate::modem::{crest::Trimmer, frame, shaper::Shaper};
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use anyhow::Result;
 use std::ops::Range;
@@ -72,7 +72,7 @@ impl ChannelEncoder {
         payload: &[u8],
         output: &mut Output<Labels>,
     ) -> Result<()> {
-        let (header, mut labels) = (Header::new(mode, payload.len(), tag)?, Vec::new());
+        let (header, mut labels) = (Header::new(mode, payload.len(), tag)?, Recycled::empty());
         self.encoder.encode(&header, payload, &mut labels);
         self.symbols_since_callsign =
             self.symbols_since_callsign.saturating_add(header.layout.frame_symbols());
@@ -121,11 +121,11 @@ impl Block for ChannelEncoder {
     }
 }
 
-pub(super) struct Mapper;
+pub(super) struct Mapper(Trimmer);
 
 impl Build for Mapper {
     fn build(_: &Parameters, _: &Context) -> Result<Self> {
-        Ok(Self)
+        Ok(Self(Trimmer::default()))
     }
 }
 
@@ -140,6 +140,7 @@ impl Block for Mapper {
     ) -> Result<()> {
         let mut values = Buffer::empty();
         frame::map(&header, &labels, &mut values);
+        self.0.trim(&mut values, header.mode.scheme.tx_antennas());
         if header.mode.scheme.tx_antennas() < antennas {
             *values = values.iter().flat_map(|&symbol| [symbol, C32::ZERO]).collect();
         }

@@ -1,10 +1,10 @@
 //! The gain of one path over time. Every kind has unit mean power.
 
-use super::{Random, gaussian};
+use super::{Random, noise::Noise};
 use crate::dsp::{C32, C64, narrow, phasor, simd::vectorised};
 use rand::RngExt;
 use std::collections::VecDeque;
-use std::f64::consts::PI;
+use std::{f32::consts::FRAC_1_SQRT_2, f64::consts::PI};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fading {
@@ -37,7 +37,7 @@ impl Fading {
 pub(super) enum Gains {
     Unit,
     Jakes(Box<Jakes>),
-    Steps(Steps),
+    Steps(Box<Steps>),
 }
 
 impl Gains {
@@ -51,9 +51,9 @@ impl Gains {
             Fading::Every { symbols } => {
                 // Changes fall half way between symbols that are centred on whole symbol times.
                 let clock = (symbols * samples_per_symbol, -0.5 * samples_per_symbol);
-                Self::Steps(Steps::new(Some(clock), random))
+                Self::Steps(Box::new(Steps::new(Some(clock), random)))
             }
-            Fading::EachFrame => Self::Steps(Steps::new(None, random)),
+            Fading::EachFrame => Self::Steps(Box::new(Steps::new(None, random))),
         }
     }
 
@@ -65,8 +65,10 @@ impl Gains {
     }
 
     pub(super) fn mark_frame(&mut self, sample: u64) {
-        if let Self::Steps(Steps { clock: None, marks, .. }) = self {
-            marks.push_back(sample);
+        if let Self::Steps(steps) = self
+            && steps.clock.is_none()
+        {
+            steps.marks.push_back(sample);
         }
     }
 
@@ -159,17 +161,18 @@ pub(super) struct Steps {
     marks: VecDeque<u64>,
     gain: C32,
     position: u64,
-    random: Random,
+    noise: Noise,
 }
 
 impl Steps {
-    fn new(clock: Option<(f64, f64)>, mut random: Random) -> Self {
-        Self { clock, marks: VecDeque::new(), gain: rayleigh(&mut random), position: 0, random }
+    fn new(clock: Option<(f64, f64)>, random: Random) -> Self {
+        let mut noise = Noise::new(random);
+        Self { clock, marks: VecDeque::new(), gain: rayleigh(&mut noise), position: 0, noise }
     }
 
     fn apply(&mut self, mut samples: &mut [C32]) {
         if self.clock.is_some_and(|(spacing, _)| spacing == 1.0) {
-            return samples.iter_mut().for_each(|sample| *sample *= rayleigh(&mut self.random));
+            return self.noise.apply(samples, |sample, gain| sample * gain * FRAC_1_SQRT_2);
         }
         while !samples.is_empty() {
             let change = match self.clock {
@@ -181,7 +184,7 @@ impl Steps {
             now.iter_mut().for_each(|sample| *sample *= self.gain);
             self.position += len;
             if self.position >= change {
-                self.gain = rayleigh(&mut self.random);
+                self.gain = rayleigh(&mut self.noise);
                 self.marks.pop_front();
                 self.clock = self.clock.map(|(spacing, last)| (spacing, last + spacing));
             }
@@ -190,6 +193,8 @@ impl Steps {
     }
 }
 
-fn rayleigh(random: &mut Random) -> C32 {
-    gaussian(random) * std::f32::consts::FRAC_1_SQRT_2
+fn rayleigh(noise: &mut Noise) -> C32 {
+    let mut gain = [C32::ZERO];
+    noise.add(&mut gain, FRAC_1_SQRT_2);
+    gain[0]
 }

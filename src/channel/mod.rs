@@ -2,20 +2,22 @@
 
 mod array;
 mod fading;
+mod noise;
 mod power;
 pub(crate) mod symbols;
 #[cfg(test)]
 mod tests;
 
 use crate::dsp::{
-    C32, from_db, narrow, oscillator::Oscillator, phasor, resampler::Resampler, vector,
+    C32, from_db, narrow, oscillator::Oscillator, phasor, resampler::Resampler, simd::vectorised,
+    vector,
 };
 pub(crate) use array::{Array, pass, total_power};
 pub(crate) use fading::Fading;
 use fading::Gains;
+use noise::Noise;
 use power::on_air_power;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 /// Delays are exact to 60 dB over the middle 85 % of the sampled band.
@@ -112,7 +114,9 @@ pub(crate) struct Simulator {
     noise_reference: f64,
     samples_per_symbol: f64,
     noise_deviation: f32,
-    random: Random,
+    noise: Noise,
+    /// For fading that is begun later.
+    seeds: Random,
     /// Input samples for each output sample.
     step: f64,
     delay_samples: f64,
@@ -127,7 +131,7 @@ impl Simulator {
     pub(crate) fn new(settings: &Settings, received_power: f64) -> Self {
         let per_symbol = settings.samples_per_symbol;
         let mut seeds = Random::seed_from_u64(settings.seed);
-        let random = Random::seed_from_u64(seeds.random());
+        let noise = Noise::new(Random::seed_from_u64(seeds.random()));
         let step = 1.0 + settings.clock_ppm * 1e-6;
         let delay_samples = settings.delay_symbols * per_symbol;
         let ray = |(path, amplitude): (&Path, f64)| {
@@ -155,7 +159,8 @@ impl Simulator {
             noise_reference,
             samples_per_symbol: per_symbol,
             noise_deviation: settings.esn0_db.map_or(0.0, |db| deviation(noise_reference, db)),
-            random,
+            noise,
+            seeds,
             step,
             delay_samples,
             longest_echo: (longest * per_symbol).ceil() as usize,
@@ -169,7 +174,7 @@ impl Simulator {
     /// Jakes fading carries on from where it was, at the new speed; any other becomes Rayleigh.
     pub(crate) fn set_doppler(&mut self, doppler_per_symbol: f64) {
         for ray in &mut self.rays {
-            let random = Random::seed_from_u64(self.random.random());
+            let random = Random::seed_from_u64(self.seeds.random());
             ray.gains.set_doppler(doppler_per_symbol / self.samples_per_symbol, random);
         }
     }
@@ -208,26 +213,21 @@ impl Simulator {
         let output = &mut output[start..];
         for ray in &mut self.rays {
             ray.gains.apply(&mut ray.ready[..count]);
-            for (sum, sample) in output.iter_mut().zip(ray.ready.drain(..count)) {
-                *sum += sample * ray.weight;
-            }
+            let weight = ray.weight;
+            vectorised!(for (sum, sample) in output.iter_mut().zip(&ray.ready) {
+                *sum += sample * weight;
+            });
+            ray.ready.drain(..count);
         }
         if let Some(oscillator) = &mut self.oscillator {
             oscillator.mix(output);
         }
         if self.noise_deviation > 0.0 {
-            output
-                .iter_mut()
-                .for_each(|sample| *sample += gaussian(&mut self.random) * self.noise_deviation);
+            self.noise.add(output, self.noise_deviation);
         }
     }
 }
 
 fn deviation(noise_reference: f64, esn0_db: f64) -> f32 {
     (noise_reference / from_db(esn0_db) / 2.0).sqrt() as f32
-}
-
-/// A circular Gaussian value with unit variance in each part.
-fn gaussian(random: &mut Random) -> C32 {
-    C32::new(random.sample(StandardNormal), random.sample(StandardNormal))
 }

@@ -1,7 +1,7 @@
 //! The simulator at one value a symbol: the same fading and noise, with perfect timing and carrier.
 
 use super::fading::Gains;
-use super::{Random, Settings, deviation, gaussian};
+use super::{Random, Settings, deviation, noise::Noise};
 use crate::dsp::{
     C32, channel_of,
     path::{Observation, Path},
@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng};
 struct Antenna {
     /// The amplitude and the fading of each tap.
     paths: Vec<(f32, Gains)>,
-    random: Random,
+    noise: Noise,
 }
 
 pub(crate) struct SymbolChannel {
@@ -32,7 +32,7 @@ impl SymbolChannel {
             let fade = |amplitude| (amplitude as f32, Gains::new(settings.fading, 1.0, random()));
             Antenna {
                 paths: (0..tx_antennas).flat_map(|_| settings.amplitudes()).map(fade).collect(),
-                random: random(),
+                noise: Noise::new(random()),
             }
         };
         let observation = |_| {
@@ -65,8 +65,8 @@ impl SymbolChannel {
         for (antenna, seen) in self.antennas.iter_mut().zip(&mut self.observations) {
             let len = periods + seen.paths.iter().map(|tap| tap.delay as usize).max().unwrap_or(0);
             seen.heard.clear();
-            seen.heard
-                .extend((0..len).map(|_| gaussian(&mut antenna.random) * self.noise_deviation));
+            seen.heard.resize(len, C32::ZERO);
+            antenna.noise.add(&mut seen.heard, self.noise_deviation);
             for ((amplitude, fading), tap) in antenna.paths.iter_mut().zip(&mut seen.paths) {
                 let own = (self.tx_antennas > 1)
                     .then(|| channel_of(frame, tap.antenna, self.tx_antennas));

@@ -2,6 +2,8 @@
 //!
 //! An unpacked bit is a `u8` of 0 or 1. The first bit of a byte is its top bit.
 
+use super::recycled::Recycled;
+
 /// Appends the bits of `bytes`.
 pub(crate) fn unpack(bytes: &[u8], bits: &mut Vec<u8>) {
     for &byte in bytes {
@@ -15,11 +17,13 @@ pub(crate) fn pack(bits: &[u8]) -> Vec<u8> {
 }
 
 /// Hard decisions on log-likelihood ratios (positive means 0), packed into whole bytes.
-pub(crate) fn decide(llrs: &[f32]) -> Vec<u8> {
+pub(crate) fn decide(llrs: &[f32]) -> Recycled<Vec<u8>> {
     let decide_byte = |llrs: &[f32; 8]| {
         (0..8).fold(0, |byte, i| byte | u8::from(llrs[i].is_sign_negative()) << (7 - i))
     };
-    llrs.as_chunks().0.iter().map(decide_byte).collect()
+    let mut bytes = Recycled::empty();
+    bytes.extend(llrs.as_chunks().0.iter().map(decide_byte));
+    bytes
 }
 
 /// Appends the low `width` bits of `value`, highest first.
@@ -97,6 +101,6 @@ mod tests {
         unpack(&[0b1100_0001], &mut bits);
         assert_eq!(bits, [1, 1, 0, 0, 0, 0, 0, 1]);
         assert_eq!(pack(&bits[..3]), [0b1100_0000]);
-        assert_eq!(decide(&[-1.0, 2.0, 1.0, 1.0, 1.0, 1.0, -3.0, 1.0]), [0x82]);
+        assert_eq!(*decide(&[-1.0, 2.0, 1.0, 1.0, 1.0, 1.0, -3.0, 1.0]), [0x82]);
     }
 }

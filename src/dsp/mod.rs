@@ -8,6 +8,7 @@ pub(crate) mod oscillator;
 pub(crate) mod path;
 pub(crate) mod pulse;
 pub(crate) mod quadrature;
+pub(crate) mod recycled;
 pub(crate) mod resampler;
 pub(crate) mod simd;
 pub(crate) mod solve;

@@ -2,7 +2,8 @@
 
 use super::{C32, C64, narrow, phasor, simd::vectorised};
 
-const RUN: usize = 256;
+const SIDE: usize = 16;
+const RUN: usize = SIDE * SIDE;
 const TURN: f64 = 18_446_744_073_709_551_616.0;
 
 /// Multiplies sample `n` of a stream by `exp(2 pi j (phase + n * frequency))`.
@@ -17,12 +18,18 @@ pub(crate) struct Oscillator {
 impl Oscillator {
     pub(crate) fn new(cycles_per_sample: f64, phase_turns: f64) -> Self {
         let fixed = |turns: f64| (turns.fract() * TURN) as i128 as u64;
-        let (step, mut at) = (phasor(cycles_per_sample), C64::ONE);
-        let run = std::array::from_fn(|_| {
-            let value = narrow(at);
-            at *= step;
-            value
-        });
+        // Products of two short tables, which do not wait on each other as repeated steps would.
+        let powers = |step: C64| {
+            let mut at = C64::ONE;
+            [(); SIDE].map(|()| {
+                let value = narrow(at);
+                at *= step;
+                value
+            })
+        };
+        let step = phasor(cycles_per_sample);
+        let (fine, coarse) = (powers(step), powers(step.powu(SIDE as u32)));
+        let run = bytemuck::cast(coarse.map(|coarse| fine.map(|fine| fine * coarse)));
         Self {
             run,
             run_step: fixed(cycles_per_sample).wrapping_mul(RUN as u64),

@@ -29,6 +29,8 @@ fn available() -> Vec<(&'static str, Level)> {
         found.extend(best.as_avx2().map(|t| ("avx2", Level::Avx2(t))));
         found.extend(best.as_sse4_2().map(|t| ("sse4.2", Level::Sse4_2(t))));
     }
+    #[cfg(target_arch = "aarch64")]
+    found.extend(Level::new().as_neon().map(|t| ("neon", Level::Neon(t))));
     found.push(("portable", Level::baseline()));
     found
 }

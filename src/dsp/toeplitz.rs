@@ -2,20 +2,28 @@
 
 use super::{C64, simd::vectorised};
 
-/// Solves `T x = rhs`, where `T[i][j] = column[i - j]` below the diagonal and is positive definite.
-pub(crate) fn solve(column: &[C64], rhs: &[C64]) -> Vec<C64> {
-    vectorised!(levinson(column, rhs))
+#[derive(Default)]
+pub(crate) struct Solver([Vec<C64>; 4]);
+
+impl Solver {
+    /// Solves `T x = rhs`, where `T[i][j] = column[i - j]` below the diagonal and is positive definite.
+    pub(crate) fn solve(&mut self, column: &[C64], rhs: &[C64]) -> &[C64] {
+        for vector in &mut self.0 {
+            vector.clear();
+            vector.resize(rhs.len(), C64::ZERO);
+        }
+        vectorised!(levinson(column, rhs, self.0.each_mut().map(|vector| &mut vector[..])));
+        &self.0[0]
+    }
 }
 
+/// `backward` is `forward` reversed and conjugated. It grows towards the front of its buffer, so
+/// that every loop runs forwards through contiguous memory.
 #[inline(always)]
-fn levinson(column: &[C64], rhs: &[C64]) -> Vec<C64> {
+fn levinson(column: &[C64], rhs: &[C64], [solution, forward, backward, reversed]: [&mut [C64]; 4]) {
     let size = rhs.len();
-    // `backward` is `forward` reversed and conjugated. It grows towards the front of its buffer,
-    // so that every loop below runs forwards through contiguous memory.
-    let mut forward = vec![C64::ZERO; size];
-    let mut backward = vec![C64::ZERO; size];
-    let mut solution = vec![C64::ZERO; size];
-    let reversed: Vec<C64> = column[..size].iter().rev().copied().collect();
+    reversed.copy_from_slice(&column[..size]);
+    reversed.reverse();
     let mut error = column[0].re;
     (forward[0], backward[size - 1], solution[0]) = (C64::ONE, C64::ONE, rhs[0] / error);
     for order in 1..size {
@@ -24,12 +32,11 @@ fn levinson(column: &[C64], rhs: &[C64]) -> Vec<C64> {
         let backward = &mut backward[size - 1 - order..];
         error *= 1.0 - reflection.norm_sqr();
         let correction = (rhs[order] - dot(row, &solution[..order])) / error;
-        for ((f, b), x) in forward.iter_mut().zip(backward).zip(&mut solution) {
+        for ((f, b), x) in forward.iter_mut().zip(backward).zip(&mut *solution) {
             (*f, *b) = (*f + reflection * *b, *b + reflection.conj() * *f);
             *x += correction * *b;
         }
     }
-    solution
 }
 
 #[inline(always)]
@@ -62,7 +69,7 @@ mod tests {
                 let lagged =
                     |lag: usize| signal[lag..].iter().zip(&signal).map(|(a, b)| a * b.conj());
                 let column: Vec<C64> = (0..size).map(|lag| lagged(lag).sum()).collect();
-                let x = solve(&column, &signal[..size]);
+                let x = Solver::default().solve(&column, &signal[..size]).to_vec();
                 for i in 0..size {
                     let entry =
                         |j: usize| if i >= j { column[i - j] } else { column[j - i].conj() };

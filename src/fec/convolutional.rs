@@ -1,6 +1,7 @@
 //! Feed-forward convolutional codes of any polynomials, ended by zeros (Lopes 1999, chapter 3).
 
 use super::trellis::{self, Edge, Trellis};
+use super::viterbi::{self, Viterbi};
 use crate::dsp::bits::{read_field, write_field};
 use crate::dsp::lanes::{IMPOSSIBLE, LANES, Lanes, Vector, either, load};
 use crate::dsp::simd::vectorised;
@@ -142,6 +143,16 @@ impl Code {
             write_field(edge.label, self.outputs, sent);
             state = edge.to;
         }
+    }
+
+    /// The quick decoder, if it suits this code.
+    pub(crate) fn viterbi(&self) -> Option<Viterbi> {
+        let label = |state: usize, input: usize| {
+            let newest_highest = state.reverse_bits() >> (usize::BITS as usize - self.memory);
+            self.edges[2 * newest_highest + input].label & ((1 << self.outputs) - 1)
+        };
+        ((self.inputs, self.memory) == (1, viterbi::MEMORY))
+            .then(|| Viterbi::new(self.outputs, label))?
     }
 
     /// Appends the message of a word that has no errors. The code must have one input.
@@ -371,6 +382,32 @@ mod tests {
         whole.best_path(&code.trellis, &metrics, 0, &mut path);
         let expected: Vec<u8> = path[6..9006].iter().map(|label| (label >> 2) as u8).collect();
         assert!(expected != message && viterbi(&code, &llrs, 9000) == expected);
+    }
+
+    #[test]
+    fn the_quick_decoder_finds_the_same_message_at_any_level() {
+        let mut random = Random::new(3);
+        for polynomials in [vec![0o171, 0o133], vec![0o133, 0o145, 0o175]] {
+            let code = Code::new(&[polynomials]).unwrap();
+            let (message, deviation) = (random.bits(20_000), 1.15 * (code.outputs as f32).sqrt());
+            let noisy = |bit: &u8| 2.0 - 4.0 * f32::from(*bit) + deviation * random.normal();
+            let llrs: Vec<f32> = encoded(&code, &message).iter().map(noisy).collect();
+            let expected = viterbi(&code, &llrs, 20_000);
+            let apart = |a: &[u8]| a.iter().zip(&expected).filter(|(a, b)| a != b).count();
+            on_every_back_end(|name| {
+                for level in [1e-3, 1.0, 10.0] {
+                    let (scaled, mut signs) =
+                        (Vec::from_iter(llrs.iter().map(|llr| llr * level)), Vec::new());
+                    code.viterbi().unwrap().decode(&scaled, &mut signs);
+                    let decided: Vec<u8> = signs.iter().map(|&sign| u8::from(sign < 0.0)).collect();
+                    // Rounding may tip a near tie between two paths.
+                    assert!(
+                        decided.len() == 20_000 && 5 * apart(&decided) < apart(&message),
+                        "{name} {level}"
+                    );
+                }
+            });
+        }
     }
 
     #[test]

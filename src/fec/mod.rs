@@ -7,4 +7,5 @@ pub(crate) mod ldpc;
 pub(crate) mod sparse;
 pub(crate) mod trellis;
 pub(crate) mod turbo;
+pub(crate) mod viterbi;
 pub(crate) mod windows;

@@ -26,6 +26,12 @@ pub(crate) trait Block: Send + 'static {
 
     fn work(&mut self, input: Self::In, output: &mut Output<Self::Out>) -> Result<()>;
 
+    /// Called while no input is waiting, by a block that has work under way on other threads. It
+    /// may wait a moment for that, and says whether there is still some.
+    fn catch_up(&mut self, _output: &mut Output<Self::Out>) -> bool {
+        false
+    }
+
     /// Whether it wants no more input.
     fn is_done(&self) -> bool {
         false

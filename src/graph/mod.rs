@@ -15,6 +15,7 @@ mod stop;
 #[cfg(test)]
 mod tests;
 mod wiring;
+mod workers;
 
 pub(crate) use block::{Block, Flow, Item, Nothing, Output, Source};
 pub(crate) use context::{Air, Context, Knobs, Operator};
@@ -24,6 +25,7 @@ pub(crate) use parameters::{Parameter, Parameters, Settings, Value};
 pub(crate) use runtime::Graph;
 pub(crate) use stop::Stop;
 pub(crate) use wiring::{BlockType, Build};
+pub(crate) use workers::Workers;
 
 /// The end of a message about an unknown name: the nearest known one, or else all of them.
 pub(crate) fn suggest<'a>(name: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {

@@ -58,16 +58,18 @@ impl BlockType {
             parameters: B::PARAMETERS,
             connect_input: connection::<B::In>,
             build: |parameters, context, input, outputs| {
-                let input: Link<Receiver<B::In>> = reveal(input.expect("inputs were checked"));
+                let mut input: Link<Receiver<B::In>> = reveal(input.expect("inputs were checked"));
                 let (mut block, mut output) = (B::build(parameters, context)?, output_to(outputs));
                 Ok(Box::new(move || {
                     let mut worked = Ok(());
-                    for item in input {
+                    while let Some(item) = input.next() {
                         worked = block.work(item, &mut output);
                         if worked.is_err() || block.is_done() || output.is_abandoned() {
                             break;
                         }
+                        while input.end.is_empty() && block.catch_up(&mut output) {}
                     }
+                    drop(input);
                     worked.and(block.finish(&mut output))
                 }))
             },

@@ -3,6 +3,7 @@
 use super::{FrameCount, Level, Setup, Trial};
 use crate::channel::{self, symbols::SymbolChannel};
 use crate::dsp::{C32, bits::SplitMix};
+use crate::modem::crest::Trimmer;
 use crate::modem::decoder::{IterativeDecoder, Payload};
 use crate::modem::header::{Header, Tag};
 use crate::modem::symbol_level::{self, TRAILING_SYMBOLS};
@@ -67,13 +68,15 @@ fn through_symbols(
 }
 
 fn through_waveform(
-    frames: &[Frame],
+    frames: &mut [Frame],
     settings: &channel::Settings,
     [tx, rx]: [usize; 2],
 ) -> Vec<Burst> {
     let mut shaper = Shaper::new(settings.samples_per_symbol, 0.0, tx);
     let (mut samples, mut starts) = (Vec::new(), Vec::new());
+    let mut trimmer = Trimmer::default();
     for frame in frames {
+        trimmer.trim(&mut frame.symbols, tx);
         starts.push(shaper.sample_at(0));
         shaper.process(&frame.symbols, &mut samples);
     }
@@ -93,7 +96,7 @@ impl Trial for FramedLink {
         let bursts = if self.setup.conditions.level == Level::Waveform {
             settings.phase_turns = random.uniform();
             settings.delay_symbols = LATEST_START * random.uniform();
-            through_waveform(&frames, &settings, self.setup.antennas())
+            through_waveform(&mut frames, &settings, self.setup.antennas())
         } else {
             through_symbols(&mut frames, &settings, self.setup.antennas())
         };

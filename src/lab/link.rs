@@ -51,6 +51,11 @@ impl SymbolLink {
     /// Sends any number of bits, whitened and cut into frames, through a channel drawn from the
     /// seed. Returns a log-likelihood ratio for each.
     pub(super) fn carry(&mut self, bits: &[u8], esn0_db: f64, seed: u64) -> Vec<f32> {
+        self.send(bits, esn0_db, seed, true)
+    }
+
+    /// Unless `soft`, only the signs count.
+    fn send(&mut self, bits: &[u8], esn0_db: f64, seed: u64, soft: bool) -> Vec<f32> {
         let (settings, frame_bits) = (self.setup.channel(esn0_db, seed), self.setup.message_bits);
         let [senders, listeners] = self.setup.antennas();
         let mut channel = SymbolChannel::new(&settings, senders, listeners);
@@ -75,7 +80,9 @@ impl SymbolLink {
             let reception = Reception { antennas, knowledge, doppler: self.doppler, known, places };
             if self.mean_amplitude.is_some() || !self.codec.receive(&reception, &mut llrs) {
                 weigh(antennas, self.mean_amplitude, &mut self.evidence);
-                self.codec.decode(&self.evidence, &mut llrs);
+                if soft || !self.codec.decide(&self.evidence, &mut llrs) {
+                    self.codec.decode(&self.evidence, &mut llrs);
+                }
             }
         }
         llrs.truncate(bits.len());
@@ -152,6 +159,6 @@ impl Trial for SymbolLink {
             let errors: u32 = llrs.iter().map(|llr| u32::from(llr.is_sign_negative())).sum();
             FrameCount { bits: bits as u64, bit_errors: errors.into(), failed: errors > 0 }
         };
-        self.carry(&zeros, esn0_db, seed).chunks(bits).map(count).collect()
+        self.send(&zeros, esn0_db, seed, false).chunks(bits).map(count).collect()
     }
 }

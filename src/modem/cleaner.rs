@@ -44,8 +44,10 @@ impl Cleaner {
         while self.partial.len() + input.len() >= self.block_len {
             let (now, later) = input.split_at(self.block_len - self.partial.len());
             let start = output.len();
-            output.extend(self.partial.drain(..).map(|sample| sample - self.level));
-            output.extend(now.iter().map(|sample| sample - self.level));
+            output.append(&mut self.partial);
+            output.extend_from_slice(now);
+            let level = self.level;
+            vectorised!(output[start..].iter_mut().for_each(|sample| *sample -= level));
             self.learn(&mut output[start..]);
             input = later;
         }

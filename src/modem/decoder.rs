@@ -5,7 +5,7 @@ use super::frame;
 use super::header::Header;
 use super::synchroniser::Synchronisation;
 use super::{MARGIN, layout};
-use crate::dsp::{interleave, path::Path, vector};
+use crate::dsp::{interleave, path::Path, recycled::Recycled, vector};
 use crate::scheme::reception::{Knowledge, Reception};
 use crate::scheme::{Codec, CodecCache, Evidence, Moments, ONE_PASS, Receiver};
 
@@ -15,7 +15,7 @@ const PROGRESS: f32 = 0.93;
 
 #[derive(Clone)]
 pub(crate) enum Payload {
-    Intact(Vec<u8>),
+    Intact(Recycled<Vec<u8>>),
     /// The checksum failed: a log-likelihood ratio for each bit.
     Damaged(Vec<f32>),
 }
@@ -39,7 +39,7 @@ pub(crate) struct Decoded {
     pub(crate) sync: Synchronisation,
     pub(crate) payload: Payload,
     /// What the receiver made of the symbols before any decoding.
-    pub(crate) first_evidence: Evidence,
+    pub(crate) first_evidence: Recycled<Evidence>,
     /// After the matched filter, on a scale common to all frames of a stream.
     pub(crate) signal_power: f64,
     pub(crate) noise_power: f64,
@@ -69,14 +69,22 @@ impl IterativeDecoder {
         let (mut round, mut last_doubt) = (1, f32::MAX);
         let mut first_evidence = None;
         let payload = loop {
+            // Among echoes only a fit to the data measures the noise well enough to report.
+            let is_plain = !frame.echoes && round == 1;
+            self.llrs.clear();
+            if is_plain
+                && codec.decide(&frame.evidence, &mut self.llrs)
+                && let Some(bytes) = frame::verify(&header, &self.llrs)
+            {
+                break Payload::Intact(bytes);
+            }
             self.llrs.clear();
             if !(codec.wants_reception() && receive(codec, &frame, &mut self.llrs)) {
                 codec.decode(&frame.evidence, &mut self.llrs);
             }
-            let intact = frame::verify(&header, &self.llrs).map(Payload::Intact);
-            // Among echoes only a fit to the data measures the noise well enough to report.
-            if let Some(payload) = intact.as_ref().filter(|_| !frame.echoes && round == 1) {
-                break payload.clone();
+            let mut intact = frame::verify(&header, &self.llrs).map(Payload::Intact);
+            if let Some(payload) = intact.take_if(|_| is_plain) {
+                break payload;
             }
             self.moments.clear();
             codec.moments(&mut self.moments);
@@ -92,14 +100,14 @@ impl IterativeDecoder {
             if let Some(payload) = intact {
                 break payload;
             }
-            first_evidence.get_or_insert(std::mem::take(&mut frame.evidence));
+            first_evidence.get_or_insert_with(|| frame.evidence.take());
             self.estimator.weigh(&mut frame);
             (round, last_doubt) = (round + 1, doubt);
         };
         let antennas = frame.antennas.iter().zip(&frame.levels);
         let noise: f32 = antennas.map(|(antenna, level)| antenna.noise.min(1.0) * level).sum();
         let [signal_power, noise_power] = [frame.sync.level - noise, noise]
-            .map(|power| f64::from(power) / frame.levels.len() as f64);
+            .map(|power| f64::from(power) / frame.antennas.len() as f64);
         let first_evidence = first_evidence.unwrap_or(frame.evidence);
         Decoded { header, sync: frame.sync, payload, first_evidence, signal_power, noise_power }
     }

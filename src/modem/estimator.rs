@@ -10,9 +10,9 @@ use super::header_reader::is_correlated;
 use super::layout;
 use super::synchroniser::{Burst, Synchronisation};
 use super::wiener::{Fit, Smoother};
-use super::{MARGIN, echo_delays};
+use super::{MARGIN, MAX_ANTENNAS, echo_delays};
 use crate::dsp::path::{Observation, Path};
-use crate::dsp::{C32, simd::vectorised, vector};
+use crate::dsp::{C32, recycled::Recycled, simd::vectorised, vector};
 use crate::scheme::{Evidence, Moments};
 
 /// A symbol of which nothing is known, from one of so many antennas.
@@ -33,10 +33,10 @@ pub(crate) struct Estimated {
     pub(super) echoes: bool,
     /// For each receive antenna: its burst and channel, the power that the burst had, and the
     /// variance of the gains about the truth, summed over the paths.
-    pub(super) antennas: Vec<Observation>,
-    pub(super) levels: Vec<f32>,
-    errors: Vec<f32>,
-    pub(super) evidence: Evidence,
+    pub(super) antennas: Recycled<Vec<Observation>>,
+    pub(super) levels: [f32; MAX_ANTENNAS],
+    errors: [f32; MAX_ANTENNAS],
+    pub(super) evidence: Recycled<Evidence>,
 }
 
 #[derive(Default)]
@@ -67,18 +67,20 @@ struct Comb {
 impl Estimator {
     pub(crate) fn estimate(
         &mut self,
-        Burst { header, sync, symbols, levels, echoes }: Burst,
+        Burst { header, sync, mut symbols, levels, echoes }: Burst,
     ) -> Estimated {
         let echoes = echoes
             && (!header.mode.scheme.echoes_itself()
                 || symbols.iter().any(|symbols| is_correlated(symbols, 2)));
-        let antennas = symbols
-            .into_iter()
-            .map(|heard| Observation { heard, ..Observation::default() })
-            .collect();
-        let (errors, evidence) = (vec![0.0; levels.len()], Evidence::default());
+        let mut antennas = Recycled::<Vec<Observation>>::used();
+        antennas.resize_with(symbols.len(), Observation::default);
+        for (antenna, heard) in antennas.iter_mut().zip(symbols.iter_mut()) {
+            std::mem::swap(&mut antenna.heard, heard);
+        }
+        let (errors, evidence) = ([0.0; MAX_ANTENNAS], Recycled::used());
         let mut frame = Estimated { header, sync, echoes, antennas, levels, errors, evidence };
         if echoes || header.mode.scheme.tx_antennas() > 1 {
+            frame.antennas.iter_mut().for_each(|antenna| antenna.paths.clear());
             self.fit(&mut frame, None);
         } else {
             for (antenna, error) in frame.antennas.iter_mut().zip(&mut frame.errors) {
@@ -108,10 +110,11 @@ impl Estimator {
         self.readings.clear();
         self.readings.extend(heard.zip(layout::known_symbols(header)).map(|(y, x)| y * x.conj()));
         let fit = self.smoother.fit(&self.readings, None);
-        let mut gains = vec![C32::ZERO; antenna.heard.len()];
+        let mut gains = antenna.paths.drain(..).next().map(|path| path.gains).unwrap_or_default();
+        gains.resize(antenna.heard.len(), C32::ZERO);
         self.smoother.render(&fit, grid, MARGIN, &mut gains);
-        (antenna.paths, antenna.noise) =
-            (vec![Path { antenna: 0, delay: 0, gains }], fit.noise.max(LEAST_NOISE));
+        antenna.paths.push(Path { antenna: 0, delay: 0, gains });
+        antenna.noise = fit.noise.max(LEAST_NOISE);
         fit.error
     }
 
@@ -281,7 +284,8 @@ impl Estimator {
         let (mut pairs, mut grams) = (Vec::new(), Vec::new());
         layout.gather(&matched.as_chunks::<2>().0[MARGIN..], &mut pairs);
         layout.gather(&gram.as_chunks::<4>().0[MARGIN..], &mut grams);
-        frame.evidence = Evidence { matched: pairs.into_flattened(), gram: grams.into_flattened() };
+        *frame.evidence =
+            Evidence { matched: pairs.into_flattened(), gram: grams.into_flattened() };
     }
 
     /// Replaces `self.part`.

@@ -2,7 +2,7 @@
 
 use super::header::{Header, PAYLOAD_CRC_BYTES};
 use super::layout;
-use crate::dsp::{C32, bits, interleave};
+use crate::dsp::{C32, bits, interleave, recycled::Recycled};
 use crate::scheme::CodecCache;
 
 /// A sequence that differs from frame to frame, so that a repeated payload makes no spectral line.
@@ -22,15 +22,17 @@ fn checksum(header: &Header, payload: &[u8]) -> [u8; PAYLOAD_CRC_BYTES] {
 #[derive(Default)]
 pub(crate) struct Encoder {
     codecs: CodecCache,
+    message: Vec<u8>,
     bits: Vec<u8>,
 }
 
 impl Encoder {
     pub(crate) fn encode(&mut self, header: &Header, payload: &[u8], labels: &mut Vec<u16>) {
-        let mut message = [payload, &checksum(header, payload)].concat();
-        whitener(header).scramble(&mut message);
+        payload.clone_into(&mut self.message);
+        self.message.extend(checksum(header, payload));
+        whitener(header).scramble(&mut self.message);
         self.bits.clear();
-        bits::unpack(&message, &mut self.bits);
+        bits::unpack(&self.message, &mut self.bits);
         self.codecs.get(header.mode, self.bits.len()).encode(&self.bits, labels);
     }
 }
@@ -39,24 +41,29 @@ impl Encoder {
 pub(crate) fn map(header: &Header, labels: &[u16], symbols: &mut Vec<C32>) {
     let (points, start) = (header.mode.scheme.points(), symbols.len());
     let antennas = header.mode.scheme.tx_antennas();
-    let of_antenna = |antenna: usize| {
-        let data =
-            labels[antenna..].iter().step_by(antennas).map(|&label| points[usize::from(label)]);
-        let mut frame = Vec::with_capacity(header.layout.frame_symbols());
-        layout::weave(header, antenna, data, &mut frame);
-        frame
+    let weave = |antenna: usize, frame: &mut Vec<C32>| {
+        let data = labels.chunks_exact(antennas).map(|labels| points[usize::from(labels[antenna])]);
+        layout::weave(header, antenna, data, frame);
     };
-    interleave(&(0..antennas).map(of_antenna).collect::<Vec<_>>(), symbols);
+    if antennas == 1 {
+        weave(0, symbols);
+    } else {
+        let mut frames = vec![Vec::new(); antennas];
+        frames.iter_mut().enumerate().for_each(|(antenna, frame)| weave(antenna, frame));
+        interleave(&frames, symbols);
+    }
     let back_off = header.mode.scheme.back_off();
     symbols[start..].iter_mut().for_each(|symbol| *symbol *= back_off);
 }
 
 /// The payload that a decoder's soft bits spell, if its checksum holds.
-pub(super) fn verify(header: &Header, llrs: &[f32]) -> Option<Vec<u8>> {
+pub(super) fn verify(header: &Header, llrs: &[f32]) -> Option<Recycled<Vec<u8>>> {
     let mut message = bits::decide(llrs);
     whitener(header).scramble(&mut message);
     let (payload, crc) = message.split_at(header.payload_bytes);
-    (checksum(header, payload) == crc).then(|| payload.to_vec())
+    let holds = checksum(header, payload) == crc;
+    message.truncate(header.payload_bytes);
+    holds.then_some(message)
 }
 
 /// A decoder's soft bits for the payload alone, with the whitening taken off.

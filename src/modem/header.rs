@@ -6,11 +6,14 @@ use crate::fec::ldpc::{BaseGraph, Code};
 pub(crate) use crate::scheme::modes::{MAX_PAYLOAD_BYTES, PAYLOAD_CRC_BYTES};
 use crate::scheme::{Mode, mode_file::FIRST_FILE_ID};
 use anyhow::{Context, Result, ensure};
+use std::sync::LazyLock;
 
 const AIR_VERSION: u64 = 1;
 /// Sequence numbers are below this.
 pub(crate) const SEQUENCES: u32 = 1 << 20;
 const CODED_BYTES: usize = 10;
+/// The header's codeword repeats after this many slots.
+const PERIOD_SLOTS: usize = 320;
 const CRC16: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_IBM_3740);
 
 /// Widths of version, mode, slot size, length, content, stream, sequence and last.
@@ -119,14 +122,35 @@ impl Header {
     }
 
     /// Two coded bits for each slot of the frame.
-    pub(super) fn coded_bits(&self) -> Vec<u8> {
-        let (fields, mut message, mut coded) = (self.fields(), Vec::new(), Vec::new());
-        bits::unpack(&fields, &mut message);
-        bits::unpack(&CRC16.checksum(&fields).to_be_bytes(), &mut message);
-        code(self.layout.slots).encode(&message, &mut coded);
-        coded
+    pub(super) fn coded_pairs(&self) -> impl Iterator<Item = [u8; 2]> + use<> {
+        let fields = self.fields();
+        let message =
+            u128::from(u64::from_be_bytes(fields)) << 16 | u128::from(CRC16.checksum(&fields));
+        let mut word = [0; PERIOD_SLOTS / 4];
+        for (place, row) in GENERATORS.iter().rev().enumerate() {
+            let mask = 0u8.wrapping_sub((message >> place & 1) as u8);
+            word.iter_mut().zip(row).for_each(|(byte, term)| *byte ^= term & mask);
+        }
+        (0..self.layout.slots).map(move |slot| {
+            let pair = word[slot % PERIOD_SLOTS / 4] >> (6 - 2 * (slot % 4));
+            [pair >> 1 & 1, pair & 1]
+        })
     }
 }
+
+/// The word of each message bit alone, packed.
+static GENERATORS: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    let code = code(PERIOD_SLOTS);
+    let row = |place| {
+        let mut word = Vec::new();
+        code.encode(
+            &Vec::from_iter((0..8 * CODED_BYTES).map(|at| u8::from(at == place))),
+            &mut word,
+        );
+        bits::pack(&word)
+    };
+    (0..8 * CODED_BYTES).map(row).collect()
+});
 
 /// The header's code over its first `slots` slots. A shorter one is a prefix of a longer one, so
 /// the receiver can decode it before it knows the frame's length.
@@ -149,6 +173,20 @@ mod tests {
         let expected = u64::from_str_radix(&text.replace(' ', ""), 2).unwrap().to_be_bytes();
         assert_eq!(sample().fields(), expected);
         assert_eq!(Header::from_fields(expected).unwrap(), sample());
+    }
+
+    #[test]
+    fn the_table_gives_the_code_s_own_word_at_any_length() {
+        for slots in [64, 275, 321, 2000] {
+            let header = Header { layout: Layout::new(16, 14 * slots), ..sample() };
+            let (fields, mut message, mut word) = (header.fields(), Vec::new(), Vec::new());
+            bits::unpack(
+                &[&fields[..], &CRC16.checksum(&fields).to_be_bytes()].concat(),
+                &mut message,
+            );
+            code(slots).encode(&message, &mut word);
+            assert!(header.coded_pairs().flatten().eq(word), "{slots}");
+        }
     }
 
     #[test]

@@ -26,6 +26,7 @@ pub(super) struct HeaderReader {
     pilots: Vec<C32>,
     gains: Vec<C32>,
     llrs: Vec<C32>,
+    message: Vec<f32>,
 }
 
 impl HeaderReader {
@@ -85,10 +86,10 @@ impl HeaderReader {
         if !self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), 40) {
             return None;
         }
-        let mut message = Vec::new();
-        self.decoder.message_llrs(code, &mut message);
+        self.message.clear();
+        self.decoder.message_llrs(code, &mut self.message);
         Some(Reading {
-            header: Header::parse(&bits::decide(&message))?,
+            header: Header::parse(&bits::decide(&self.message))?,
             cfo_left_per_symbol: centre / slot_size as f64,
             better_delay: best_delay,
         })

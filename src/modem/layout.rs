@@ -99,14 +99,12 @@ impl Layout {
 }
 
 /// The pilots and header symbols of a frame, in the order sent.
-pub(super) fn known_symbols(header: &Header) -> Vec<C32> {
-    let coded = header.coded_bits();
-    let mut known = Vec::with_capacity(coded.len() + 1);
-    for ((bits, mask), &pilot) in coded.chunks(2).zip(&*HEADER_MASK).zip(&*PILOTS) {
-        known.extend([pilot, C32::new(mask.re * sign(bits[0]), mask.im * sign(bits[1]))]);
-    }
-    known.push(PILOTS[header.layout.slots]);
-    known
+pub(super) fn known_symbols(header: &Header) -> impl Iterator<Item = C32> + use<> {
+    let slots = header.coded_pairs().zip(HEADER_MASK.iter().zip(&*PILOTS));
+    let known = slots.flat_map(|([re, im], (mask, &pilot))| {
+        [pilot, C32::new(mask.re * sign(re), mask.im * sign(im))]
+    });
+    known.chain([PILOTS[header.layout.slots]])
 }
 
 /// Appends one antenna's whole frame: the preamble, and then the known symbols with the data and
@@ -118,18 +116,20 @@ pub(super) fn known_symbols(header: &Header) -> Vec<C32> {
 pub(super) fn weave(
     header: &Header,
     antenna: usize,
-    data: impl Iterator<Item = C32>,
+    mut data: impl Iterator<Item = C32>,
     frame: &mut Vec<C32>,
 ) {
     let (layout, antennas) = (header.layout, header.mode.scheme.tx_antennas());
     let share = (1.0 / antennas as f32).sqrt();
     let turn = C32::I.powu(antenna as u32 * (header.tag.sequence % 4)) * share;
     frame.extend(PREAMBLE.iter().map(|symbol| symbol * turn));
-    let mut data =
-        data.chain(FILLER[antenna..].iter().step_by(antennas).map(|symbol| symbol * share));
-    for (at, symbol) in known_symbols(header).into_iter().enumerate() {
-        frame.push(if at / 2 % antennas == antenna { symbol } else { C32::ZERO });
-        frame.extend(data.by_ref().take(if at < 2 * layout.slots { layout.grid() - 1 } else { 0 }));
+    let start = frame.len();
+    frame.resize(start + layout.body_symbols(), C32::ZERO);
+    let mut filler = FILLER[antenna..].iter().step_by(antennas).map(|symbol| symbol * share);
+    let runs = frame[start..].chunks_mut(layout.grid()).zip(known_symbols(header));
+    for (at, (run, symbol)) in runs.enumerate() {
+        run[0] = if antennas == 1 || at / 2 % 2 == antenna { symbol } else { C32::ZERO };
+        run[1..].fill_with(|| data.next().or_else(|| filler.next()).unwrap_or_default());
     }
 }
 

@@ -5,6 +5,7 @@
 mod cleaner;
 mod clock;
 pub(crate) mod comparison;
+pub(crate) mod crest;
 pub(crate) mod decoder;
 mod detector;
 mod equaliser;
@@ -30,6 +31,9 @@ pub(crate) const ROLL_OFF: f64 = 0.25;
 
 /// Echoes are equalised up to this many symbols before or after the strongest path.
 pub(crate) const ECHO_REACH: usize = 8;
+
+/// That the receiver combines.
+const MAX_ANTENNAS: usize = 2;
 
 /// The symbols that the synchroniser keeps on each side of a frame's body.
 const MARGIN: usize = 2 * ECHO_REACH;

@@ -2,7 +2,7 @@
 
 use super::ROLL_OFF;
 use crate::dsp::resampler::{Resampler, Shape};
-use crate::dsp::{C32, channel_of, interleave, oscillator::Oscillator, pulse};
+use crate::dsp::{C32, channel_of, interleave, oscillator::Oscillator, pulse, simd::vectorised};
 
 /// The mean amplitude sent. No sequence of PSK or QAM points then passes full scale.
 pub(crate) const AMPLITUDE: f64 = 0.35;
@@ -48,8 +48,10 @@ impl Antenna {
         self.symbols_done += symbols.len() as u64;
         self.filter.process(symbols, samples);
         let too_high = |sample: &C32| sample.norm_sqr() > PEAK * PEAK;
-        for peak in samples[done..].iter_mut().filter(|sample| too_high(sample)) {
-            *peak *= PEAK / peak.norm();
+        if vectorised!(samples[done..].iter().fold(false, |any, sample| any | too_high(sample))) {
+            for peak in samples[done..].iter_mut().filter(|sample| too_high(sample)) {
+                *peak *= PEAK / peak.norm();
+            }
         }
         if let Some(oscillator) = &mut self.oscillator {
             oscillator.mix(&mut samples[done..]);

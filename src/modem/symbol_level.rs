@@ -3,17 +3,22 @@
 use super::estimator::{LEAST_EQUALISED_NOISE, unknown};
 use super::layout::PREAMBLE_SYMBOLS;
 use super::synchroniser::{Burst, Synchronisation, normalise};
-use super::{MARGIN, equaliser::Equaliser, header::Header, header_reader::has_echoes};
-use crate::dsp::path::Observation;
+use super::{
+    MARGIN, MAX_ANTENNAS, equaliser::Equaliser, header::Header, header_reader::has_echoes,
+};
+use crate::dsp::{path::Observation, recycled::Recycled};
 use crate::scheme::{Evidence, Moments};
 
 /// The burst of a frame whose header is known. What each antenna heard starts with the preamble,
 /// and runs on for at least [`TRAILING_SYMBOLS`] after the frame.
 pub(crate) fn burst(header: Header, antennas: &[Observation]) -> Burst {
     let kept = PREAMBLE_SYMBOLS - MARGIN..header.layout.frame_symbols() + MARGIN;
-    let mut symbols: Vec<_> =
-        antennas.iter().map(|antenna| antenna.heard[kept.clone()].to_vec()).collect();
-    let levels: Vec<f32> = symbols.iter_mut().map(|symbols| normalise(symbols)).collect();
+    let (mut symbols, mut levels) = (Recycled::<Vec<Vec<_>>>::used(), [0.0; MAX_ANTENNAS]);
+    symbols.resize(antennas.len(), Vec::new());
+    for ((antenna, symbols), level) in antennas.iter().zip(symbols.iter_mut()).zip(&mut levels) {
+        antenna.heard[kept.clone()].clone_into(symbols);
+        *level = normalise(symbols);
+    }
     let sync = Synchronisation { level: levels.iter().sum(), ..Synchronisation::default() };
     Burst {
         header,

@@ -10,8 +10,8 @@ use super::header::Header;
 use super::header_reader::{HeaderReader, Reading, has_echoes};
 use super::history::{History, Starved};
 use super::layout::{Layout, MIN_SLOTS, PREAMBLE_SYMBOLS, SLOT_SIZES};
-use super::{MARGIN, matched_filter::MatchedFilter};
-use crate::dsp::{C32, vector};
+use super::{MARGIN, MAX_ANTENNAS, matched_filter::MatchedFilter};
+use crate::dsp::{C32, recycled::Recycled, vector};
 use std::ops::Range;
 
 /// The samples through which a newly found frame is followed backwards.
@@ -32,8 +32,8 @@ pub(crate) struct Burst {
     pub(crate) sync: Synchronisation,
     /// For each receive antenna: the body with [`MARGIN`] symbols on each side, scaled to unit
     /// power, and the power that it had.
-    pub(super) symbols: Vec<Vec<C32>>,
-    pub(super) levels: Vec<f32>,
+    pub(super) symbols: Recycled<Vec<Vec<C32>>>,
+    pub(super) levels: [f32; MAX_ANTENNAS],
     pub(super) echoes: bool,
 }
 
@@ -79,8 +79,8 @@ pub(crate) struct Synchroniser {
     filters: Vec<MatchedFilter>,
     reader: HeaderReader,
     line: TimingLine,
-    symbols: Vec<Vec<C32>>,
-    levels: Vec<f32>,
+    symbols: Recycled<Vec<Vec<C32>>>,
+    levels: [f32; MAX_ANTENNAS],
     /// The first start time that has not been searched.
     cursor: i64,
     last_end: i64,
@@ -98,8 +98,8 @@ impl Synchroniser {
             filters: (0..antennas).map(|_| MatchedFilter::new()).collect(),
             reader: HeaderReader::default(),
             line: TimingLine::default(),
-            symbols: Vec::new(),
-            levels: vec![0.0; antennas],
+            symbols: Recycled::used(),
+            levels: [0.0; MAX_ANTENNAS],
             cursor: -OVERLAP,
             last_end: -(PREAMBLE_SYMBOLS as i64),
             prediction: None,
@@ -178,9 +178,10 @@ impl Synchroniser {
 
     /// The earliest preamble on any antenna, as [`Detector::search`] gives it.
     fn search(&mut self) -> Result<(usize, Vec<Candidate>), Starved> {
-        let (from, mut found) = (self.cursor - SEARCH_LEAD as i64, Vec::new());
-        for history in &mut self.histories {
-            found.push(self.detector.search(history.get(from..from + SEARCH_WINDOW as i64)?));
+        let from = self.cursor - SEARCH_LEAD as i64;
+        let mut found = [const { (SEARCH_SPAN, Vec::new()) }; MAX_ANTENNAS];
+        for (found, history) in found.iter_mut().zip(&mut self.histories) {
+            *found = self.detector.search(history.get(from..from + SEARCH_WINDOW as i64)?);
         }
         let searched = found.iter().map(|found| found.0).min().unwrap_or(SEARCH_SPAN);
         let same_preamble =
@@ -292,13 +293,8 @@ impl Synchroniser {
             mirrored: guess.mirrored,
             level: self.levels.iter().sum(),
         };
-        let burst = Burst {
-            header,
-            sync,
-            symbols: std::mem::take(&mut self.symbols),
-            levels: self.levels.clone(),
-            echoes,
-        };
+        let burst =
+            Burst { header, sync, symbols: self.symbols.take(), levels: self.levels, echoes };
         Ok(Some((
             burst,
             Guess {
@@ -327,7 +323,7 @@ impl Synchroniser {
         let clock = guess.clock.corrected(&self.line);
         self.symbols.resize(self.filters.len(), Vec::new());
         for ((filter, symbols), level) in
-            self.filters.iter().zip(&mut self.symbols).zip(&mut self.levels)
+            self.filters.iter().zip(self.symbols.iter_mut()).zip(&mut self.levels)
         {
             filter.sample(&clock, &kept, symbols);
             *level = normalise(symbols);

@@ -86,7 +86,7 @@ fn lost(sent: &Sent, received: &[Decoded]) -> usize {
     assert!(received.is_sorted_by(|a, b| a.header.tag.sequence < b.header.tag.sequence));
     let intact = received.iter().filter(|frame| {
         let Payload::Intact(payload) = &frame.payload else { return false };
-        assert_eq!(payload, &sent.payloads[frame.header.tag.sequence as usize]);
+        assert_eq!(**payload, sent.payloads[frame.header.tag.sequence as usize]);
         true
     });
     sent.payloads.len() - intact.count()
@@ -275,6 +275,30 @@ fn a_damaged_payload_is_handed_up_as_honest_soft_bits() {
     assert_eq!(total, 20.0 * 8.0 * 956.0);
     assert!((errors / total / theory - 1.0).abs() < 0.08, "{}", errors / total);
     assert!((expected / errors - 1.0).abs() < 0.1, "{expected} {errors}");
+}
+
+#[test]
+fn a_steady_stream_of_frames_needs_no_allocation() {
+    let sent = send_full("qpsk-1/2", 200);
+    let heard = pass(&sent.samples, &Settings { fading: rayleigh(0.002), ..offsets(15.0) });
+    let (mut front_end, mut synchroniser) = (FrontEnd::new(2.0, 0.0, 1), Synchroniser::new(1));
+    let (mut estimator, mut decoder) = (Estimator::default(), IterativeDecoder::default());
+    let (mut baseband, mut bursts, mut intact) = (Vec::new(), Vec::new(), 0);
+    let allocations = |part: &[C32]| {
+        let counted = allocation_counter::measure(|| {
+            front_end.process(part, false, &mut baseband);
+            synchroniser.process(&baseband, false, &mut bursts);
+            for burst in bursts.drain(..) {
+                let frame = decoder.decode(estimator.estimate(burst), false);
+                intact += usize::from(matches!(frame.payload, Payload::Intact(_)));
+            }
+        });
+        counted.count_total
+    };
+    // Each part has a frame or two. The first make the buffers, and other tests may take spares.
+    let mut counts: Vec<_> = heard.chunks(10_000).map(allocations).collect();
+    counts.sort_unstable();
+    assert!(intact >= 198 && counts[counts.len() / 2] == 0, "{intact} {counts:?}");
 }
 
 #[test]

@@ -6,6 +6,7 @@
 //! Time is counted in readings, and frequency in cycles per reading.
 
 use crate::dsp::fft::{Ffts, fast_size};
+use crate::dsp::recycled::Recycled;
 use crate::dsp::{
     C32, C64, narrow, oscillator::Oscillator, parabola_peak, phasor, toeplitz, vector, widen,
 };
@@ -41,7 +42,7 @@ enum Gain {
     Varying {
         size: usize,
         first: i64,
-        weights: Vec<C32>,
+        weights: Recycled<Vec<C32>>,
     },
 }
 
@@ -78,6 +79,9 @@ pub(super) struct Smoother {
     /// Lowest frequency first, scaled so that white noise reads as its variance.
     spectrum: Vec<f32>,
     sorted: Vec<f32>,
+    solver: toeplitz::Solver,
+    column: Vec<C64>,
+    rhs: Vec<C64>,
 }
 
 impl Smoother {
@@ -101,12 +105,14 @@ impl Smoother {
             None => own,
         };
 
-        let steady = if main.is_none() || clear {
-            let rough = steady_gain(readings, self.peak_frequency()).1;
-            steady_gain(readings, steady_gain(readings, rough).1).0
-        } else {
-            steady_gain(readings, band.centre).0
-        };
+        let mut frequency = band.centre;
+        if main.is_none() || clear {
+            frequency = self.peak_frequency();
+            for _ in 0..2 {
+                frequency = steady_gain(readings, frequency, &mut self.values).1;
+            }
+        }
+        let steady = steady_gain(readings, frequency, &mut self.values).0;
         let mut power = self.power_in(band, floor);
         if main.is_none() {
             power = power.max(energy / len - floor);
@@ -235,17 +241,20 @@ impl Smoother {
         self.values.extend_from_slice(readings);
         self.values.resize(size, C32::ZERO);
         self.ffts.forward(&mut self.values);
-        let rhs: Vec<C64> = (first..=last)
-            .map(|bin| widen(self.values[bin.rem_euclid(size as i64) as usize]))
-            .collect();
+        self.rhs.clear();
+        self.rhs.extend(
+            (first..=last).map(|bin| widen(self.values[bin.rem_euclid(size as i64) as usize])),
+        );
         let (step, whole_step) = (phasor(-1.0 / size as f64), phasor(-len / size as f64));
         let (mut turn, mut whole_turn) = (C64::ONE, C64::ONE);
-        let mut column = vec![C64::from(len + ridge)];
-        column.extend((1..count).map(|_| {
+        self.column.clear();
+        self.column.push(C64::from(len + ridge));
+        self.column.extend((1..count).map(|_| {
             (turn, whole_turn) = (turn * step, whole_turn * whole_step);
             (1.0 - whole_turn) / (1.0 - turn)
         }));
-        let weights: Vec<C32> = toeplitz::solve(&column, &rhs).into_iter().map(narrow).collect();
+        let mut weights = Recycled::empty();
+        weights.extend(self.solver.solve(&self.column, &self.rhs).iter().copied().map(narrow));
 
         self.synthesise(size, first, &weights);
         self.values.iter_mut().zip(readings).for_each(|(fitted, reading)| *fitted -= reading);
@@ -289,13 +298,13 @@ fn strongest_stretch(values: &[f32], threshold: f32) -> (std::ops::Range<usize>,
 }
 
 /// The best constant gain turning at `frequency`, and a better frequency by one Newton step.
-fn steady_gain(readings: &[C32], frequency: f64) -> (Model, f64) {
-    let mut still = readings.to_vec();
-    Oscillator::new(-frequency, 0.0).mix(&mut still);
+fn steady_gain(readings: &[C32], frequency: f64, still: &mut Vec<C32>) -> (Model, f64) {
+    readings.clone_into(still);
+    Oscillator::new(-frequency, 0.0).mix(still);
     let len = still.len() as f32;
-    let mean = vector::sum_and_energy(&still).0 / len;
+    let mean = vector::sum_and_energy(still).0 / len;
     let (mut moment, mut time) = (C32::ZERO, (1.0 - len) / 2.0);
-    for value in &mut still {
+    for value in still.iter_mut() {
         *value -= mean;
         moment += *value * time;
         time += 1.0;
@@ -303,7 +312,7 @@ fn steady_gain(readings: &[C32], frequency: f64) -> (Model, f64) {
     let turn =
         (moment * mean.conj()).im / (mean.norm_sqr() * len.powi(3) / 12.0 + f32::MIN_POSITIVE);
     let gain = Gain::Steady { at_start: mean, frequency };
-    let model = Model { gain, residual: vector::energy(&still), freedom: 1.5 };
+    let model = Model { gain, residual: vector::energy(still), freedom: 1.5 };
     (model, frequency + f64::from(turn.clamp(-2.0 / len, 2.0 / len)) / TAU)
 }
 

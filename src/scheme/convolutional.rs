@@ -4,6 +4,7 @@ use super::constellation::Constellation::Qpsk;
 use super::{Codec, Evidence, Moments, Receiver, Scheme, interleaver::Interleaver};
 use crate::dsp::C32;
 use crate::fec::convolutional::{Code, Decoder};
+use crate::fec::viterbi::Viterbi;
 use std::f32::consts::SQRT_2;
 
 pub(super) struct Convolutional(pub(super) Code);
@@ -34,6 +35,7 @@ impl Scheme for Convolutional {
             exact: receiver.of(self) == Some("map"),
             interleaver: Interleaver::new(self.symbols(message_bits)),
             decoder: Decoder::default(),
+            viterbi: self.0.viterbi().filter(|_| receiver.of(self) != Some("map")),
             heard: Vec::new(),
         })
     }
@@ -47,6 +49,7 @@ struct ConvolutionalCodec {
     exact: bool,
     interleaver: Interleaver,
     decoder: Decoder,
+    viterbi: Option<Viterbi>,
     heard: Vec<f32>,
 }
 
@@ -56,6 +59,22 @@ fn harden(llrs: &mut [f32]) {
     // On a grid of sixteenths all sums are exact, so paths that are equally far tie exactly.
     let weight = (32.0 * mean.clamp(0.1, 0.999_99).atanh()).round() / 16.0;
     llrs.iter_mut().for_each(|llr| *llr = weight.copysign(*llr));
+}
+
+impl ConvolutionalCodec {
+    fn demap(&mut self, evidence: &Evidence) {
+        self.heard.resize(2 * evidence.matched.len(), 0.0);
+        let (real, imaginary) = self.heard.split_at_mut(evidence.matched.len());
+        for ((matched, _), (re, im)) in
+            self.interleaver.gather(evidence).zip(real.iter_mut().zip(imaginary))
+        {
+            (*re, *im) = (matched.re * 2.0 * SQRT_2, matched.im * 2.0 * SQRT_2);
+        }
+        self.heard.truncate(self.code.sent_bits(self.message_bits));
+        if self.hard {
+            harden(&mut self.heard);
+        }
+    }
 }
 
 impl Codec for ConvolutionalCodec {
@@ -69,14 +88,16 @@ impl Codec for ConvolutionalCodec {
         self.interleaver.scatter(pairs, labels);
     }
 
+    fn decide(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>) -> bool {
+        let Some(mut viterbi) = self.viterbi.take() else { return false };
+        self.demap(evidence);
+        viterbi.decode(&self.heard, llrs);
+        self.viterbi = Some(viterbi);
+        true
+    }
+
     fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>) {
-        let soft = || self.interleaver.gather(evidence).map(|(matched, _)| matched * 2.0 * SQRT_2);
-        self.heard.clear();
-        self.heard.extend(soft().map(|pair| pair.re).chain(soft().map(|pair| pair.im)));
-        self.heard.truncate(self.code.sent_bits(self.message_bits));
-        if self.hard {
-            harden(&mut self.heard);
-        }
+        self.demap(evidence);
         self.decoder.decode(self.code, &self.heard, self.exact);
         llrs.extend_from_slice(&self.decoder.message[..self.message_bits]);
     }

@@ -60,6 +60,8 @@ impl Scheme for LdpcQam {
             code: Code::new(graph, bits_each, symbols_each * self.0.bits()),
             decoders: (0..count).map(|_| Decoder::default()).collect(),
             places: golden_order(count * symbols_each),
+            padded: Vec::new(),
+            sent: Vec::new(),
             by_symbol: Vec::new(),
             by_codeword: Vec::new(),
         })
@@ -76,6 +78,8 @@ struct LdpcQamCodec {
     decoders: Vec<Decoder>,
     /// Where each symbol of each codeword in turn goes in the frame.
     places: Vec<u32>,
+    padded: Vec<u8>,
+    sent: Vec<u8>,
     by_symbol: Vec<f32>,
     by_codeword: Vec<f32>,
 }
@@ -91,13 +95,13 @@ impl Codec for LdpcQamCodec {
         let (start, symbols) = (labels.len(), self.symbols_each());
         labels.resize(start + self.places.len(), 0);
         let labels = &mut labels[start..];
-        let (mut padded, mut sent) = (Vec::new(), Vec::new());
+        let (padded, sent) = (&mut self.padded, &mut self.sent);
         let segments = message.chunks(self.code.message_bits());
         for (segment, places) in segments.zip(self.places.chunks(symbols)) {
-            segment.clone_into(&mut padded);
+            segment.clone_into(padded);
             padded.resize(self.code.message_bits(), 0);
             sent.clear();
-            self.code.encode(&padded, &mut sent);
+            self.code.encode(padded, sent);
             for row in sent.chunks(symbols) {
                 for (&place, &bit) in places.iter().zip(row) {
                     let label = &mut labels[place as usize];

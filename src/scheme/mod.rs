@@ -21,7 +21,7 @@ pub(crate) mod turbo;
 mod uncoded;
 pub(crate) mod wavelet;
 
-use crate::dsp::C32;
+use crate::dsp::{C32, recycled::recyclable};
 pub(crate) use modes::Mode;
 use reception::Reception;
 
@@ -148,6 +148,12 @@ pub(crate) trait Codec: Send {
     /// Appends a log-likelihood ratio for each message bit, whether or not decoding succeeded.
     fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>);
 
+    /// Like [`decode`](Self::decode), but only the signs count, and no moments may follow. False,
+    /// with nothing done, if it has no quicker way to them.
+    fn decide(&mut self, _evidence: &Evidence, _llrs: &mut Vec<f32>) -> bool {
+        false
+    }
+
     /// Whether [`receive`](Self::receive) is to be tried first. A [`Reception`] takes time to make.
     fn wants_reception(&self) -> bool {
         false
@@ -180,6 +186,8 @@ pub(crate) struct Evidence {
     /// With one transmit antenna that is one number, the signal-to-noise ratio.
     pub(crate) gram: Vec<f32>,
 }
+
+recyclable!(Evidence);
 
 impl Evidence {
     /// Replaces it with none at all.

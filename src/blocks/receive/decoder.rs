@@ -4,7 +4,7 @@ use super::{Losses, VIEW_INTERVAL};
 use crate::blocks::{items::Found, pace::Pace, transmit::read_mode};
 use crate::dsp::to_db;
 use crate::graph::event::{Event, FrameReport, Measures, View};
-use crate::graph::{Block, Build, Context, Output, Parameter, Parameters};
+use crate::graph::{Block, Build, Context, Output, Parameter, Parameters, Stop, Workers};
 use crate::media::{Content, station};
 use crate::modem::decoder::{Decoded, IterativeDecoder, Payload};
 use crate::modem::estimator::{Estimated, Estimator};
@@ -12,6 +12,7 @@ use crate::modem::synchroniser::Burst;
 use crate::scheme::{Evidence, Receiver};
 use anyhow::Result;
 use std::borrow::Cow;
+use std::time::{Duration, Instant};
 
 pub(in crate::blocks) struct ChannelEstimator(Estimator);
 
@@ -31,8 +32,25 @@ impl Block for ChannelEstimator {
     }
 }
 
+/// For a quicker frame, handing it to another thread costs too much of what that gains.
+const WORTH_SHARING: Duration = Duration::from_micros(150);
+const MAX_WORKERS: usize = 16;
+const GLANCE: Duration = Duration::from_millis(1);
+
+type Timed = (Found<Decoded>, Duration);
+
+fn decode(decoder: &mut IterativeDecoder, found: Found<Estimated>, stop: &Stop) -> Timed {
+    let start = Instant::now();
+    (found.map(|frame| decoder.decode(frame, stop.is_requested())), start.elapsed())
+}
+
 pub(in crate::blocks) struct DecoderBlock {
+    receiver: Receiver,
     decoder: IterativeDecoder,
+    /// What a frame has lately taken. While that is long, frames go to the workers.
+    mean_time: Duration,
+    cores: usize,
+    workers: Option<Workers<Found<Estimated>, Timed>>,
     losses: Losses,
     until: f64,
     view: Pace,
@@ -54,7 +72,11 @@ impl Build for DecoderBlock {
         }
         let receiver = parameters.optional("receiver", Receiver::named)?.unwrap_or_default();
         Ok(Self {
+            receiver,
             decoder: IterativeDecoder::new(receiver),
+            mean_time: Duration::ZERO,
+            cores: std::thread::available_parallelism().map_or(1, usize::from).min(MAX_WORKERS),
+            workers: None,
             losses: Losses::default(),
             until: 0.0,
             view: Pace::new(VIEW_INTERVAL),
@@ -75,7 +97,7 @@ pub(in crate::blocks) fn measures(frame: &Decoded, symbol_rate: f64) -> Measures
 
 /// Two antennas' symbols are shown apart if they can be, and otherwise as the sum that arrives.
 fn as_one_antenna(frame: &Decoded) -> Cow<'_, Evidence> {
-    let (scheme, evidence) = (frame.header.mode.scheme, &frame.first_evidence);
+    let (scheme, evidence) = (frame.header.mode.scheme, &*frame.first_evidence);
     if scheme.tx_antennas() == 1 {
         return Cow::Borrowed(evidence);
     }
@@ -128,25 +150,70 @@ impl DecoderBlock {
     }
 }
 
-impl Block for DecoderBlock {
-    type In = Found<Estimated>;
-    type Out = Found<Decoded>;
-
-    fn work(&mut self, found: Self::In, output: &mut Output<Self::Out>) -> Result<()> {
-        let found =
-            found.map(|frame| self.decoder.decode(frame, self.context.stop().is_requested()));
+impl DecoderBlock {
+    fn pass_on(&mut self, (found, time): Timed, output: &mut Output<Found<Decoded>>) {
         self.until = found.until;
         if let Some(frame) = &found.frame {
+            self.mean_time = (self.mean_time * 7 + time) / 8;
             self.report(frame, found.signal.symbol_rate);
             if self.context.operator.watching {
                 self.show(frame, found.signal.symbol_rate);
             }
         }
         output.send(found);
+    }
+
+    /// Passes on what the workers have finished, and waits for them for as long as `wait` holds.
+    fn collect(
+        &mut self,
+        wait: impl Fn(&Workers<Found<Estimated>, Timed>) -> bool,
+        output: &mut Output<Found<Decoded>>,
+    ) {
+        while let Some(workers) = self.workers.as_mut().filter(|workers| !workers.is_idle()) {
+            let waits = wait(workers);
+            match workers.take(if waits { GLANCE } else { Duration::ZERO }) {
+                Some(done) => self.pass_on(done, output),
+                None if waits => {}
+                None => break,
+            }
+        }
+    }
+}
+
+impl Block for DecoderBlock {
+    type In = Found<Estimated>;
+    type Out = Found<Decoded>;
+
+    fn work(&mut self, found: Self::In, output: &mut Output<Self::Out>) -> Result<()> {
+        if self.cores == 1 || self.mean_time < WORTH_SHARING {
+            self.collect(|_| true, output);
+            let done = decode(&mut self.decoder, found, self.context.stop());
+            self.pass_on(done, output);
+            return Ok(());
+        }
+        let worker = || {
+            let (mut decoder, stop) =
+                (IterativeDecoder::new(self.receiver), self.context.stop().clone());
+            move |found| decode(&mut decoder, found, &stop)
+        };
+        let workers = match &mut self.workers {
+            Some(workers) => workers,
+            none => none.insert(Workers::start("decoder", self.cores, worker)?),
+        };
+        workers.give(found);
+        self.collect(Workers::is_full, output);
         Ok(())
     }
 
-    fn finish(&mut self, _: &mut Output<Self::Out>) -> Result<()> {
+    fn catch_up(&mut self, output: &mut Output<Self::Out>) -> bool {
+        if let Some(done) = self.workers.as_mut().and_then(|workers| workers.take(GLANCE)) {
+            self.pass_on(done, output);
+        }
+        self.workers.as_ref().is_some_and(|workers| !workers.is_idle())
+    }
+
+    fn finish(&mut self, output: &mut Output<Self::Out>) -> Result<()> {
+        self.collect(|_| true, output);
         self.context.report(Event::FramesLost(self.losses.after(self.until)));
         Ok(())
     }

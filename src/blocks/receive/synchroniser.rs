@@ -12,6 +12,7 @@ const TICK_SECONDS: f64 = 0.02;
 pub(in crate::blocks) struct SynchroniserBlock {
     /// For the two sides of [`Baseband`].
     synchronisers: [Synchroniser; 2],
+    found: [Vec<Burst>; 2],
     /// The last input, without its samples.
     latest: Option<Baseband>,
     announced: f64,
@@ -24,6 +25,7 @@ impl Build for SynchroniserBlock {
         let synchronisers = [1, 1].map(Synchroniser::new);
         Ok(Self {
             synchronisers,
+            found: Default::default(),
             latest: None,
             announced: 0.0,
             noted_swap: false,
@@ -34,7 +36,8 @@ impl Build for SynchroniserBlock {
 
 impl SynchroniserBlock {
     fn process(&mut self, input: &Baseband, last: bool, output: &mut Output<Found<Burst>>) {
-        let mut found = [Vec::new(), Vec::new()];
+        let found = &mut self.found;
+        found.iter_mut().for_each(Vec::clear);
         for side in (0..2).filter(|side| input.side.get().is_none_or(|chosen| chosen == side)) {
             let samples = input.sides[side].as_ref().map_or(&[][..], |values| values);
             self.synchronisers[side].process(samples, last, &mut found[side]);
@@ -49,7 +52,7 @@ impl SynchroniserBlock {
             input.side.get_or_init(|| usize::from(levels[1] > levels[0]));
         }
         let (side, signal) = (input.side.get().copied().unwrap_or(0), input.signal);
-        for burst in std::mem::take(&mut found[side]) {
+        for burst in found[side].drain(..) {
             if burst.sync.mirrored && !std::mem::replace(&mut self.noted_swap, true) {
                 tracing::info!(
                     "I and Q are swapped in these samples; decoding them the right way round"

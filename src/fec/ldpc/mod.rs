@@ -69,20 +69,23 @@ impl Code {
     pub(crate) fn encode(&self, message: &[u8], sent: &mut Vec<u8>) {
         let z = self.lifting;
         let first_parity = self.graph.message_columns();
-        let mut codeword = vec![0; self.columns() * z];
+        // The room beyond the bits to send serves as scratch space.
+        let start = sent.len();
+        sent.resize(start + self.sent_bits + (1 + self.columns()) * z, 0);
+        let (mut room, scratch) = sent[start..].split_at_mut(self.sent_bits);
+        let (sum, codeword) = scratch.split_at_mut(z);
         codeword[..self.message_bits].copy_from_slice(message);
 
         // In the sum of the core rows all parity cancels, but for one rotation of the first column.
-        let mut sum = vec![0; z];
         let mut shift = 0;
         for edge in self.rows[..CORE_ROWS].iter().flatten() {
             if edge.column < first_parity {
-                add_rotated(&mut sum, &codeword[edge.column * z..][..z], edge.shift);
+                add_rotated(sum, &codeword[edge.column * z..][..z], edge.shift);
             } else if edge.column == first_parity {
                 shift ^= edge.shift;
             }
         }
-        add_rotated(&mut codeword[first_parity * z..][..z], &sum, (z - shift) % z);
+        add_rotated(&mut codeword[first_parity * z..][..z], sum, (z - shift) % z);
 
         // Each other row ends in an unrotated column that only it still has to settle.
         for (index, row) in self.rows.iter().enumerate() {
@@ -95,7 +98,10 @@ impl Code {
                 add_rotated(&mut rest[..z], &known[edge.column * z..][..z], edge.shift);
             }
         }
-        self.sent_runs().for_each(|run| sent.extend_from_slice(&codeword[run]));
+        for run in self.sent_runs() {
+            room.split_off_mut(..run.len()).unwrap_or_default().copy_from_slice(&codeword[run]);
+        }
+        sent.truncate(start + self.sent_bits);
     }
 }
 

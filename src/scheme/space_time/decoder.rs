@@ -38,16 +38,6 @@ impl Labelled {
     }
 }
 
-/// The best of the edges' metrics for each of their labels.
-pub(super) fn best_by(labels: &[u8], metrics: &[f32]) -> Pairs {
-    let mut best = [IMPOSSIBLE; 16];
-    for (&label, &metric) in labels.iter().zip(metrics) {
-        let best = &mut best[usize::from(label & 15)];
-        *best = if metric > *best { metric } else { *best };
-    }
-    best
-}
-
 /// What a posterior adds to what went into it, with 0 for the likeliest pair.
 pub(super) fn extrinsic(posterior: &Pairs, input: &Pairs) -> Pairs {
     let added: Pairs = std::array::from_fn(|pair| posterior[pair] - input[pair]);
@@ -146,9 +136,8 @@ impl Coder {
                     .for_each(|(metric, _)| *metric = IMPOSSIBLE);
             }
         };
-        sweeper.run(trellis, *steps, fill, |step, metrics| {
-            posteriors[step] = best_by(&sent[0], metrics);
-            let best = best_by(inputs, metrics);
+        sweeper.run(trellis, *steps, [&sent[0], inputs], fill, |step, [pairs, best]| {
+            posteriors[step] = pairs;
             match &mut llrs[step * code.bits()..][..code.bits()] {
                 [high, low] => {
                     *high = best[0].max(best[1]) - best[2].max(best[3]);
@@ -157,6 +146,12 @@ impl Coder {
                 only => only.fill(best[0] - best[1]),
             }
         });
+    }
+
+    /// Whether it is very unlikely that any bit is wrong.
+    pub(super) fn is_sure(&self) -> bool {
+        let doubts = self.message_llrs().iter().filter(|llr| llr.abs() < 20.0);
+        doubts.map(|llr| (-llr.abs()).exp()).sum::<f32>() < 0.01
     }
 
     pub(super) fn message_llrs(&self) -> &[f32] {

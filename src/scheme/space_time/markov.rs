@@ -103,7 +103,7 @@ impl<const K: usize> Chain<K> {
             // The floor keeps subnormal numbers away, and lets the chain recover from a wrong turn.
             *to = [1e-12; K];
             for (moves, chance) in self.phase_moves.iter().zip(from) {
-                (0..K).for_each(|sector| to[sector] += moves[sector] * chance);
+                add_scaled(to, moves, *chance);
             }
         }
     }
@@ -137,7 +137,7 @@ fn along<const K: usize>(moves: &Matrix<K>, stride: usize, from: &[f32], to: &mu
                 let mut sums = [0.0; K];
                 for (j, chance) in moves.iter().enumerate() {
                     let values = &from[j * stride + at..][..K];
-                    (0..K).for_each(|lane| sums[lane] += chance * values[lane]);
+                    add_scaled(&mut sums, values, *chance);
                 }
                 to[i * stride + at..][..K].copy_from_slice(&sums);
             }
@@ -146,11 +146,20 @@ fn along<const K: usize>(moves: &Matrix<K>, stride: usize, from: &[f32], to: &mu
 }
 
 #[inline(always)]
+fn add_scaled<const K: usize>(sums: &mut [f32; K], values: &[f32], scale: f32) {
+    for lane in 0..K {
+        sums[lane] += values[lane] * scale;
+    }
+}
+
+#[inline(always)]
 fn sum_of_products(a: &[f32], b: Option<&[f32]>) -> f32 {
     let mut sums = [0.0; 16];
     for (at, a) in a.as_chunks::<16>().0.iter().enumerate() {
         let b = b.map_or(&[1.0; 16][..], |b| &b[16 * at..][..16]);
-        (0..16).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+        for lane in 0..16 {
+            sums[lane] += a[lane] * b[lane];
+        }
     }
     sums.iter().sum()
 }
@@ -264,7 +273,8 @@ impl<const K: usize> Pass<'_, K> {
         for (state, row) in turned.chunks_exact_mut(K * K).enumerate() {
             let from = &table[(state / K * K + (state + first) % K) * K * K..][..K * K];
             for (to, from) in row.as_chunks_mut::<K>().0.iter_mut().zip(from.as_chunks::<K>().0) {
-                (0..K).for_each(|sector| to[sector] = from[(sector + second) % K]);
+                // Twice over, so that any turn of it is one piece.
+                to.copy_from_slice(&[*from; 2].as_flattened()[second..second + K]);
             }
         }
     }

@@ -75,9 +75,9 @@ impl Scheme for SpaceTime {
         self.code == code::STATES_4
     }
 
-    /// The BPSK code is for fast fading, and each antenna has only every other pilot.
+    /// Each antenna has only every other pilot, and a short frame's header must outlast echoes.
     fn largest_slot(&self) -> usize {
-        if self.code.bits() == 1 { 8 } else { 16 }
+        8
     }
 
     fn receivers(&self) -> &'static [&'static str] {

@@ -1,8 +1,8 @@
 //! The receivers: each goes round between estimating the channel, detecting and decoding.
 
 use super::code::Code;
-use super::decoder::{Coder, Labelled, best_by, extrinsic, likelihood, moments, pair_points};
-use super::echoes::{Echoes, Span};
+use super::decoder::{Coder, Labelled, extrinsic, likelihood, moments, pair_points};
+use super::echoes::{self, Detector, Echoes};
 use super::markov::Chain;
 use super::registers::{Registers, Sweeper};
 use super::{MAX_EDGES, Pairs, SpaceTime, em};
@@ -10,10 +10,15 @@ use crate::dsp::{C32, path::Observation, vector};
 use crate::scheme::interleaver::golden_order;
 use crate::scheme::reception::{Knowledge, Reception};
 use crate::scheme::{Codec, Evidence, Learning, Moments, Receiver, Scheme};
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::BTreeMap};
 
 /// Below this, the Markov chain could not move at all.
 const LEAST_DOPPLER: f64 = 3e-4;
+
+/// On a waveform every echo has long, weak tails. A trellis starts by leaving out up to this share
+/// of the power, which is cancelled instead, and takes a tap more after so many rounds.
+const CANCELLED_SHARE: f32 = 0.06;
+const NARROW_ROUNDS: usize = 3;
 
 /// The registers that a receiver detects with, on a channel of so many taps.
 pub(super) fn registers(code: Code, receiver: Option<&str>, taps: usize) -> Registers {
@@ -33,8 +38,8 @@ pub(super) struct SpaceTimeCodec {
     points: Vec<[C32; 2]>,
     /// The data period of each step.
     periods: Vec<usize>,
-    /// The trellis for the echoes of the last frame.
-    detector: Option<Labelled>,
+    /// By their taps.
+    detectors: BTreeMap<usize, Detector>,
     sweeper: Sweeper,
     /// For each data period: what the channel says of its pair, and what the code adds to that.
     likelihoods: Vec<Pairs>,
@@ -55,7 +60,7 @@ impl SpaceTimeCodec {
             always_learns: scheme.learning(receiver) == Learning::Always,
             points: pair_points(&scheme.points),
             periods,
-            detector: None,
+            detectors: BTreeMap::new(),
             sweeper: Sweeper::default(),
             likelihoods: vec![[0.0; 16]; coder.steps],
             priors: vec![[0.0; 16]; coder.steps],
@@ -63,46 +68,57 @@ impl SpaceTimeCodec {
         }
     }
 
-    /// The delays to detect over, with a trellis for them in `self.detector`.
-    fn span(&mut self, antennas: &[Observation]) -> Span {
-        let (code, name) = (self.scheme.code, Some(self.name));
-        let fits = |taps: &usize| registers(code, name, *taps).edge_count() <= MAX_EDGES;
-        let span = Span::choose(
-            antennas,
-            if self.has_trellis_for_echoes() { (1..).take_while(fits).count() } else { 1 },
-        );
-        let taps = span.delays.len();
-        if self.detector.as_ref().is_none_or(|detector| detector.sent.len() != taps) {
-            let channel = code.channel_registers(taps);
-            self.detector = Some(match self.name {
-                "supertrellis" => Labelled::of_code(code, taps),
-                _ => Labelled::new(&channel, taps, |edge, lag| channel.inputs(edge, lag)),
-            });
+    /// What is believed of each antenna's symbol in each period: at `first`, only the known ones.
+    fn beliefs(&self, reception: &Reception, first: bool) -> Vec<Moments> {
+        let mut beliefs: Vec<_> =
+            reception.known.iter().map(|&mean| Moments { mean, variance: 0.0 }).collect();
+        for (posterior, &period) in self.coder.posteriors.iter().zip(&self.periods) {
+            let belief = if first {
+                [Moments { mean: C32::ZERO, variance: 0.5 }; 2]
+            } else {
+                moments(posterior, &self.points)
+            };
+            beliefs[2 * reception.places[period]..][..2].copy_from_slice(&belief);
         }
-        span
-    }
-
-    fn has_trellis_for_echoes(&self) -> bool {
-        matches!(self.name, "supertrellis" | "separate")
+        beliefs
     }
 
     /// One pass of detection and decoding, with these as the channel.
-    fn detect(&mut self, reception: &Reception, antennas: &[Observation]) {
-        let span = self.span(antennas);
-        let Self { coder, points, detector: Some(detector), sweeper, likelihoods, priors, .. } =
-            self
-        else {
-            return;
-        };
+    fn detect(&mut self, reception: &Reception, antennas: &[Observation], round: usize) {
+        let (code, name) = (self.scheme.code, self.name);
+        let fits = |taps: &usize| registers(code, Some(name), *taps).edge_count() <= MAX_EDGES;
+        let has_trellis = matches!(name, "supertrellis" | "separate");
+        let most_taps = if has_trellis { (1..).take_while(fits).count() } else { 1 };
+        let share = if reception.knowledge == Knowledge::Estimated { CANCELLED_SHARE } else { 0.0 };
+        let delays = echoes::span(antennas, most_taps, share, usize::from(round >= NARROW_ROUNDS));
+        let mut antennas = Cow::from(antennas);
+        if antennas
+            .iter()
+            .flat_map(|antenna| &antenna.paths)
+            .any(|path| !delays.contains(&path.delay))
+        {
+            let beliefs = self.beliefs(reception, round == 0);
+            antennas =
+                antennas.iter().map(|antenna| echoes::within(&delays, antenna, &beliefs)).collect();
+        }
+        let Self { coder, points, detectors, sweeper, likelihoods, priors, .. } = self;
+        let detector = &*detectors.entry(delays.len()).or_insert_with_key(|&taps| {
+            let channel = code.channel_registers(taps);
+            let labelled = match name {
+                "supertrellis" => Labelled::of_code(code, taps),
+                _ => Labelled::new(&channel, taps, |edge, lag| channel.inputs(edge, lag)),
+            };
+            Detector::new(labelled, points)
+        });
         let mut echoes = Echoes {
             reception,
-            antennas,
-            span: &span,
-            points,
-            sent: &detector.sent,
-            misses: Vec::new(),
+            antennas: &antennas,
+            delays,
+            detector,
+            arriving: Default::default(),
         };
-        if self.name == "supertrellis" {
+        let detector = &detector.labelled;
+        if name == "supertrellis" {
             return coder
                 .decode_edges(Some(detector), |_, step, metrics| echoes.add(step, metrics));
         }
@@ -113,25 +129,23 @@ impl SpaceTimeCodec {
                 .for_each(|(metric, &pair)| *metric = priors[period][usize::from(pair)]);
             echoes.add(period, metrics);
         };
-        let take = |period: usize, metrics: &[f32]| {
-            likelihoods[period] = extrinsic(&best_by(&detector.sent[0], metrics), &priors[period])
+        let take = |period: usize, [best]: [Pairs; 1]| {
+            likelihoods[period] = extrinsic(&best, &priors[period])
         };
-        sweeper.run(&detector.trellis, coder.steps, fill, take);
+        sweeper.run(&detector.trellis, coder.steps, [&detector.sent[0]], fill, take);
         self.decode_pairs();
     }
 
     /// The same, with a Markov chain for the channel of each receive antenna.
     fn follow<const K: usize>(&mut self, reception: &Reception) {
-        let (chain, span) = (
-            Chain::<K>::new(reception.doppler.max(LEAST_DOPPLER)),
-            Span::choose(reception.antennas, 1),
-        );
+        let chain = Chain::<K>::new(reception.doppler.max(LEAST_DOPPLER));
+        let (delays, unknown) =
+            (echoes::span(reception.antennas, 1, 0.0, 0), self.beliefs(reception, true));
         self.likelihoods.fill([0.0; 16]);
-        for (antenna, precision) in reception.antennas.iter().zip(span.precisions) {
-            let noise = if reception.knowledge == Knowledge::Estimated {
-                1.0 / precision
-            } else {
-                antenna.noise
+        for antenna in reception.antennas {
+            let noise = match reception.knowledge {
+                Knowledge::Estimated => echoes::within(&delays, antenna, &unknown).noise,
+                _ => antenna.noise,
             };
             chain.add_likelihoods(
                 reception,
@@ -154,16 +168,7 @@ impl SpaceTimeCodec {
 
     /// Estimates the channel again from the last decoding, or at `first` from the known symbols.
     fn learn(&self, reception: &Reception, antennas: &mut [Observation], first: bool) {
-        let mut beliefs: Vec<_> =
-            reception.known.iter().map(|&mean| Moments { mean, variance: 0.0 }).collect();
-        for (posterior, &period) in self.coder.posteriors.iter().zip(&self.periods) {
-            let belief = if first {
-                [Moments { mean: C32::ZERO, variance: 0.5 }; 2]
-            } else {
-                moments(posterior, &self.points)
-            };
-            beliefs[2 * reception.places[period]..][..2].copy_from_slice(&belief);
-        }
+        let beliefs = self.beliefs(reception, first);
         // The noise of a steady channel is learnt too. The thesis starts from half of the power,
         // which leaves the first beliefs so soft that they shrink the gains.
         let learns_noise = reception.knowledge == Knowledge::Delays && reception.doppler == 0.0;
@@ -204,9 +209,11 @@ impl Codec for SpaceTimeCodec {
 
     fn receive(&mut self, reception: &Reception, llrs: &mut Vec<f32>) -> bool {
         let learns = self.always_learns || reception.knowledge == Knowledge::Delays;
-        // These are the thesis's numbers, beyond which it saw no gain.
+        let on_air = reception.knowledge == Knowledge::Estimated;
+        // But for that of the air, these are the thesis's numbers, beyond which it saw no gain.
         let usual = match (self.name, learns) {
             ("viterbi", false) => return false,
+            ("supertrellis", false) if on_air => NARROW_ROUNDS + 1,
             ("viterbi", true) | ("supertrellis", false) => 1,
             ("separate", false) => 5,
             ("separate", true) => 8,
@@ -222,8 +229,11 @@ impl Codec for SpaceTimeCodec {
                     if learns {
                         self.learn(reception, antennas.to_mut(), round == 0);
                     }
-                    self.detect(reception, &antennas);
+                    self.detect(reception, &antennas, round);
                 }
+            }
+            if on_air && self.coder.is_sure() {
+                break;
             }
         }
         llrs.extend(self.coder.message_llrs());

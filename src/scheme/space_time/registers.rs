@@ -1,7 +1,9 @@
 //! The trellis of a bank of shift registers, and max-log decoding along it.
 
-use crate::dsp::lanes::IMPOSSIBLE;
+use super::Pairs;
+use crate::dsp::{lanes::IMPOSSIBLE, simd::vectorised};
 use crate::fec::trellis::{Decoder, Edge, Trellis};
+use fearless_simd::{f32x4, prelude::*};
 
 const LANES: usize = 4;
 /// A frame is cut into windows of at most this many steps, one to a lane, which overlap by five
@@ -67,44 +69,61 @@ impl Registers {
 pub(super) struct Sweeper {
     decoder: Decoder<LANES>,
     metrics: Vec<[f32; LANES]>,
-    row: Vec<f32>,
+    rows: [Vec<f32>; LANES],
 }
 
 impl Sweeper {
     /// Decodes from the zero state. `fill` adds each edge's log-likelihood at a step to a row of
-    /// zeros, and `take` is given that of the best path through each edge.
-    pub(super) fn run(
+    /// zeros. For each of the edges' `labellings`, `take` is given the best path with each label.
+    pub(super) fn run<const N: usize>(
         &mut self,
         trellis: &Trellis,
         steps: usize,
+        labellings: [&[u8]; N],
         mut fill: impl FnMut(usize, &mut [f32]),
-        mut take: impl FnMut(usize, &[f32]),
+        mut take: impl FnMut(usize, [Pairs; N]),
     ) {
-        let Self { decoder, metrics, row } = self;
+        let Self { decoder, metrics, rows } = self;
         let (edges, window) =
             (trellis.labels(), steps.div_ceil(LANES * steps.div_ceil(LANES * WINDOW)));
-        row.resize(edges, 0.0);
+        rows.iter_mut().for_each(|row| row.resize(edges, 0.0));
         metrics.resize((window + 2 * OVERLAP) * edges, [0.0; LANES]);
         for first in (0..steps).step_by(LANES * window) {
             for (at, metrics) in metrics.chunks_exact_mut(edges).enumerate() {
-                for lane in 0..LANES {
+                for (lane, row) in rows.iter_mut().enumerate() {
                     row.fill(0.0);
                     match (first + lane * window + at).checked_sub(OVERLAP) {
                         None => row[1..].fill(IMPOSSIBLE),
                         Some(step) if step < steps => fill(step, row),
                         Some(_) => {}
                     }
-                    metrics.iter_mut().zip(&*row).for_each(|(lanes, &metric)| lanes[lane] = metric);
+                }
+                let [a, b, c, d] = rows.each_ref().map(|row| &row[..metrics.len()]);
+                for (edge, lanes) in metrics.iter_mut().enumerate() {
+                    *lanes = [a[edge], b[edge], c[edge], d[edge]];
                 }
             }
             decoder.decode(trellis, metrics, false);
-            for step in first..steps.min(first + LANES * window) {
-                let (lane, at) = ((step - first) / window, OVERLAP + (step - first) % window);
-                row.iter_mut()
-                    .zip(&decoder.posteriors[at * edges..])
-                    .for_each(|(value, lanes)| *value = lanes[lane]);
-                take(step, row);
+            let kept = decoder.posteriors.chunks_exact(edges).skip(OVERLAP).take(window);
+            for (at, posteriors) in kept.enumerate() {
+                let best = labellings.map(|labels| best_by(labels, posteriors));
+                for (lane, step) in (first + at..steps).step_by(window).take(LANES).enumerate() {
+                    take(
+                        step,
+                        best.each_ref().map(|best| std::array::from_fn(|label| best[label][lane])),
+                    );
+                }
             }
         }
     }
+}
+
+/// The best of the edges' metrics for each of their labels.
+fn best_by(labels: &[u8], metrics: &[[f32; LANES]]) -> Pairs<[f32; LANES]> {
+    let mut best = [[IMPOSSIBLE; LANES]; 16];
+    vectorised!(simd => for (&label, metric) in labels.iter().zip(metrics) {
+        let best = &mut best[usize::from(label & 15)];
+        f32x4::load_array_ref(simd, best).max(f32x4::load_array_ref(simd, metric)).store_array(best);
+    });
+    best
 }

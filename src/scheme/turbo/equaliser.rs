@@ -58,16 +58,18 @@ impl Equaliser {
     pub(super) fn run(&mut self, reception: &Reception, priors: &[f32], extrinsic: &mut Vec<f32>) {
         let &Reception { antennas, known, places, .. } = reception;
         let held = held_delays(antennas);
+        // The modem's paths run on past the frame.
+        let periods = antennas[0].heard.len().max(known.len());
         let memory = held.end().abs_diff(*held.start());
         self.period_couplings.resize(memory, Vec::new());
         for row in self.period_couplings.iter_mut().chain([&mut self.period_llrs]) {
             row.clear();
-            row.resize(known.len(), 0.0);
+            row.resize(periods, 0.0);
         }
         let mut doubt = 0.0;
         if antennas.iter().flat_map(|heard| &heard.paths).any(|path| !held.contains(&path.delay)) {
             self.expected.clear();
-            self.expected.resize(known.len(), C32::ZERO);
+            self.expected.resize(periods, C32::ZERO);
             for (&place, prior) in places.iter().zip(priors) {
                 let mean = (prior / 2.0).tanh();
                 self.expected[place] = mean.into();

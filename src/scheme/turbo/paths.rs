@@ -19,7 +19,7 @@ pub(super) fn mean_power(values: &[C32]) -> f32 {
 /// Takes what a path makes of these symbols out of what was heard.
 pub(super) fn cancel(path: &Path, symbols: &[C32], heard: &mut [C32]) {
     let (sent, arrived) = arrivals(path, heard.len());
-    let sources = path.gains[sent.clone()].iter().zip(&symbols[sent]);
+    let sources = path.gains[..sent.end].iter().zip(symbols).skip(sent.start);
     vectorised!(for (heard, (gain, symbol)) in heard[arrived].iter_mut().zip(sources) {
         *heard -= gain * symbol;
     });

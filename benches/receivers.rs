@@ -5,50 +5,33 @@
 mod support;
 
 use std::process::ExitCode;
-use support::{Sandbox, cost, number};
+use support::{MODEM, Sandbox, cost, frame_crossing, number};
 
 const TWO_RAYS: &str = "--paths 0:0.707,0.9:-0.707";
 const ECHO: &str = "--channel rayleigh --doppler 0.0002 --paths 0:1,1:1 --snr 22";
+const TWO_TAPS: &str = "--channel block --paths 0:1,1:1 --snr 15";
 const FAST: &str = "--channel rayleigh --doppler 0.02 --snr 15";
 
 /// Mode, receiver, channel, frames, and the target in ksymbol/s.
-const SPEEDS: [(&str, &str, &str, u32, f64); 16] = [
+const SPEEDS: [(&str, &str, &str, u32, f64); 17] = [
     ("alamouti-qpsk-1/2", "", "--channel rayleigh --snr 10", 400, 0.0),
     ("sttc-8", "viterbi", "--channel rayleigh --snr 22", 800, 250.0),
     ("sttc-32", "viterbi", "--channel rayleigh --snr 22", 400, 250.0),
+    ("sttc-8", "supertrellis", TWO_TAPS, 400, 250.0),
     ("sttc-8", "supertrellis", ECHO, 400, 250.0),
     ("sttc-8-interleaved", "separate", ECHO, 50, 0.0),
     ("sttc-8-bpsk", "em", FAST, 50, 0.0),
     ("sttc-8-bpsk", "markov-4x4", FAST, 50, 0.0),
     ("sttc-8-bpsk", "markov", FAST, 20, 1.0),
-    ("turbo-1/3", "known", "--paths 0:1,1:-1 --snr -3", 10, 0.0),
-    ("turbo-1/3", "semi-blind", "--paths 0:1,1:-1 --snr -3", 10, 50.0),
-    ("turbo-1/3", "blind", "--paths 0:1,1:-1 --snr -3", 10, 0.0),
+    ("turbo-1/3", "known", "--paths 0:1,1:-1 --snr -2.5", 10, 0.0),
+    ("turbo-1/3", "semi-blind", "--paths 0:1,1:-1 --snr -2.5", 10, 50.0),
+    ("turbo-1/3", "blind", "--paths 0:1,1:-1 --snr -2.5", 10, 0.0),
     ("mlc-16qam", "", "--snr 6.5", 50, 250.0),
     ("lattice-conv-4qam", "", "--snr 5", 400, 250.0),
     ("lattice-conv-16qam", "", "--snr 15", 800, 250.0),
     ("lattice-conv-64qam", "", "--snr 22", 1200, 250.0),
     ("lattice-ldpc-16qam", "", "--snr 7.5", 300, 250.0),
 ];
-
-/// The Es/N0 at which 1 % of frames are lost, going up in steps from `db`.
-fn crossing(sandbox: &Sandbox, flags: &str, mut db: f64, step: f64) -> f64 {
-    let fer = |db: f64| {
-        let run = format!(
-            "sim --waveform --cfo 25k --clock-ppm 100 {flags} --snr {db} --min-errors 60 --max-bits 12M"
-        );
-        number(&sandbox.report(&run)["points"][0]["fer"]).max(1e-4)
-    };
-    let mut above = fer(db);
-    assert!(above > 0.01, "{flags}");
-    loop {
-        let next = fer(db + step);
-        if next <= 0.01 {
-            return db + step * (above / 0.01).ln() / (above / next).ln();
-        }
-        (above, db) = (next, db + step);
-    }
-}
 
 fn gains(sandbox: &Sandbox) -> bool {
     println!("Es/N0 for 1 % frame loss, dB");
@@ -66,8 +49,9 @@ fn gains(sandbox: &Sandbox) -> bool {
         ("--channel awgn", receivers, 0.7, 0.15, 0.0),
     ];
     let met = comparisons.map(|(channel, both, first_db, step, target)| {
-        let [old, new] =
-            both.map(|flags| crossing(sandbox, &format!("{channel} {flags}"), first_db, step));
+        let [old, new] = both.map(|flags| {
+            frame_crossing(sandbox, &format!("{MODEM} {channel} {flags}"), first_db, step)
+        });
         println!(
             "  {channel}: {old:.2} with {}, {new:.2} with {}; gain {:.2} (target {target})",
             both[0],

@@ -8,6 +8,11 @@ use crate::media::file::{FilePacket, FileReceiver, Outcome, Transfer};
 use anyhow::{Context as _, Result};
 use tempfile::NamedTempFile;
 
+/// One frame may claim to be of a 4 GB file. Unless it is short, an incomplete file is therefore cut
+/// to so many times what arrived.
+const MOST_ZEROS: u64 = 100;
+const SHORT_FILE_BYTES: u64 = 1 << 16;
+
 #[derive(Default)]
 pub(super) struct Files {
     /// The one heard last is last.
@@ -64,16 +69,18 @@ impl Files {
         context: &Context,
     ) -> Result<()> {
         let transfer = receiver.transfer();
-        let Outcome { store, content_bytes, name, complete, packets_short } =
+        let Outcome { store, content_bytes, name, complete, received_bytes, packets_short } =
             receiver.finish().with_context(|| inbox.cannot_write())?;
-        store.as_file().set_len(content_bytes).with_context(|| inbox.cannot_write())?;
+        let kept_bytes = content_bytes.min(SHORT_FILE_BYTES.max(MOST_ZEROS * received_bytes));
+        store.as_file().set_len(kept_bytes).with_context(|| inbox.cannot_write())?;
         let name = name.unwrap_or_else(|| format!("file-{:08x}", transfer.id));
         let path = inbox.keep(store, &name, if complete { "" } else { ".incomplete" })?;
         let summary = match (complete, packets_short) {
             (true, _) => format!("{}, checksum good", counted(content_bytes, "byte")),
             (false, 0) => "incomplete: its checksum fails".into(),
             (false, short) => {
-                format!("incomplete, {} short", counted(short as u64, "frame"))
+                let cut = if kept_bytes < content_bytes { "; only its start is kept" } else { "" };
+                format!("incomplete, {} short{cut}", counted(short as u64, "frame"))
             }
         };
         if complete {

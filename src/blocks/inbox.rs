@@ -3,6 +3,7 @@
 //! Anyone can transmit, so a name from the air is only ever a plain name in this folder, and never
 //! replaces a file. An item is written under a hidden name and takes its own in one step.
 
+use crate::dsp::bits::SplitMix;
 use anyhow::{Context, Result};
 use std::collections::VecDeque;
 use std::io::ErrorKind;
@@ -34,11 +35,11 @@ impl<K: PartialEq> Finished<K> {
     }
 }
 
-pub(super) struct Inbox(PathBuf);
+pub(crate) struct Inbox(PathBuf);
 
 impl Inbox {
     /// Makes the folder and tries it, so that a fault shows before anything is received and lost.
-    pub(super) fn open(folder: PathBuf) -> Result<Self> {
+    pub(crate) fn open(folder: PathBuf) -> Result<Self> {
         let inbox = Self(folder);
         std::fs::create_dir_all(&inbox.0).with_context(|| inbox.cannot_write())?;
         inbox.draft()?;
@@ -50,7 +51,7 @@ impl Inbox {
     }
 
     /// A hidden file, which is deleted unless it is kept.
-    pub(super) fn draft(&self) -> Result<NamedTempFile> {
+    pub(crate) fn draft(&self) -> Result<NamedTempFile> {
         let mut options = std::fs::File::options();
         options.read(true).write(true).create_new(true);
         let made = tempfile::Builder::new()
@@ -61,7 +62,7 @@ impl Inbox {
     }
 
     /// Keeps a draft as `name` and then `suffix`, with a number added if that is taken.
-    pub(super) fn keep(
+    pub(crate) fn keep(
         &self,
         mut draft: NamedTempFile,
         name: &str,
@@ -74,7 +75,10 @@ impl Inbox {
             .filter(|&dot| dot > 1 || !name.starts_with('_'));
         let (stem, extension) =
             name.split_at(dot.filter(|&dot| name.len() - dot <= 16).unwrap_or(name.len()));
-        for copy in 1u64.. {
+        // Trying every number would make an endless run of one name ever slower.
+        let mut random =
+            SplitMix(crc32fast::hash(draft.path().as_os_str().as_encoded_bytes()).into());
+        for copy in (1..1000).chain(std::iter::repeat_with(|| random.word() >> 24)) {
             let ending = if copy == 1 {
                 format!("{extension}{suffix}")
             } else {

@@ -6,6 +6,7 @@ mod audio;
 mod ber;
 mod channel;
 mod codebooks;
+pub(crate) mod custom;
 mod files;
 mod filler;
 mod inbox;
@@ -21,12 +22,18 @@ mod sample_source;
 mod signal;
 mod source_decoder;
 mod source_encoder;
+#[cfg(test)]
+mod tests;
 mod throttle;
 mod transmit;
 
 use crate::graph::BlockType;
+pub(crate) use channel::simulator;
+#[cfg(any(test, fuzzing))]
+pub(crate) use inbox::Inbox;
 pub(crate) use input::Input;
 pub(crate) use radio::PROFILES;
+pub(crate) use signal::check as check_signal;
 
 pub(crate) static BLOCKS: [BlockType; 21] = [
     BlockType::source::<source_encoder::SourceEncoder>(

@@ -61,7 +61,7 @@ pub(super) fn width(signal: &Signal) -> f64 {
 }
 
 /// Refuses samples that could not hold the signal.
-pub(super) fn check(signal: &Signal) -> Result<()> {
+pub(crate) fn check(signal: &Signal) -> Result<()> {
     ensure!(
         signal.symbol_rate > 0.0
             && (2.0..=MAX_SAMPLES_PER_SYMBOL).contains(&signal.samples_per_symbol()),

@@ -11,6 +11,7 @@ const DEFAULT_FRAMES: &str = "1000";
 
 /// Measure error rates with a known pattern
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example: marola ber loopback --channel rayleigh --snr 5")]
 pub(super) enum Command {
     /// Send the pattern
     #[command(

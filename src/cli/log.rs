@@ -1,6 +1,6 @@
 //! Prints warnings and errors, each as one line on standard error.
 
-use std::fmt::Debug;
+use std::{fmt::Debug, sync::OnceLock};
 use tracing::{Event, Level, Subscriber, field::Field};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -20,6 +20,17 @@ impl<S: Subscriber> Layer<S> for Lines {
     }
 }
 
+static FIRST_PANIC: OnceLock<String> = OnceLock::new();
+
+/// What to add to the last message.
+pub(super) fn first_panic() -> String {
+    FIRST_PANIC.get().map(|panic| format!(" ({panic})")).unwrap_or_default()
+}
+
+/// A panic is kept for the run's one last message, unless a backtrace is wanted.
 pub(super) fn install() {
+    if std::env::var_os("RUST_BACKTRACE").is_none_or(|wanted| wanted == "0") {
+        std::panic::set_hook(Box::new(|panic| drop(FIRST_PANIC.set(panic.to_string()))));
+    }
     tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Lines)).ok();
 }

@@ -11,6 +11,7 @@ mod flags;
 mod info;
 mod log;
 mod loopback;
+mod manual;
 mod modes;
 mod record;
 mod relay;
@@ -25,6 +26,7 @@ mod tx;
 use anyhow::Context;
 use clap::{Parser, Subcommand};
 use runner::Runner;
+pub(crate) use sim::simulate;
 use std::process::ExitCode;
 
 /// A software-defined-radio transceiver for fading channels.
@@ -67,16 +69,21 @@ enum Command {
     /// List the blocks that a flowgraph can use, with their settings
     #[command(after_help = "Example: marola blocks")]
     Blocks,
+    Completions(manual::Completions),
+    Manual(manual::Manual),
 }
 
-/// Runs the `marola` command with this process's arguments.
+/// Runs the `marola` command with this process's arguments. It takes over Ctrl-C and panics.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     log::install();
-    let status = dispatch(cli).unwrap_or_else(|error| {
-        tracing::error!("{error:#}");
-        2
-    });
+    let ended = std::panic::catch_unwind(|| dispatch(cli));
+    let status = ended
+        .unwrap_or_else(|_| anyhow::bail!("marola hit a bug and stopped"))
+        .unwrap_or_else(|error| {
+            tracing::error!("{error:#}{}", log::first_panic());
+            2
+        });
     runner::leave(status)
 }
 
@@ -103,5 +110,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Design(args) => design::run(args, runner),
         Command::Modes => modes::run(runner),
         Command::Blocks => blocks::run(runner),
+        Command::Completions(args) => manual::completions(args, runner),
+        Command::Manual(args) => manual::manual(args, runner),
     }
 }

@@ -139,11 +139,15 @@ pub(super) fn whole(
 }
 
 impl CrewFlags {
-    pub(super) fn crew(&self, runner: &Runner) -> Result<Crew> {
+    /// The threads and the seed.
+    fn read(&self) -> Result<(usize, u64)> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = whole("threads", &self.threads, 1..=1024)?.map_or(cores, |n| n as usize);
-        let seed = whole("seed", &self.seed, 0..=u64::MAX)?.unwrap_or(1);
-        Ok(Crew::new(threads, seed, runner.stop()))
+        Ok((threads, whole("seed", &self.seed, 0..=u64::MAX)?.unwrap_or(1)))
+    }
+
+    pub(super) fn crew(&self, runner: &Runner) -> Result<Crew> {
+        self.read().map(|(threads, seed)| Crew::new(threads, seed).watched(runner.stop()))
     }
 }
 
@@ -310,6 +314,23 @@ impl Args {
         }
         Ok((record, finished))
     }
+}
+
+/// The campaign that these flags describe, run for a program.
+pub(crate) fn simulate(flags: &[&str]) -> Result<Record> {
+    #[derive(clap::Parser)]
+    #[command(name = "simulate", no_binary_name = true, disable_help_flag = true)]
+    struct Flags {
+        #[command(flatten)]
+        run: Run,
+        #[command(flatten)]
+        crew: CrewFlags,
+        #[command(flatten)]
+        channel: ChannelFlags,
+    }
+    let Flags { run, crew, channel } = clap::Parser::try_parse_from(flags)?;
+    let (threads, seed) = crew.read()?;
+    Ok(run.campaign(&channel)?.run(&mut Crew::new(threads, seed), run.resume.as_deref())?.0)
 }
 
 pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {

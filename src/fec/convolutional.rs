@@ -2,6 +2,7 @@
 
 use super::trellis::{self, Edge, Trellis};
 use super::viterbi::{self, Viterbi};
+use super::windows::Windows;
 use crate::dsp::bits::{read_field, write_field};
 use crate::dsp::lanes::{IMPOSSIBLE, LANES, Lanes, Vector, either, load};
 use crate::dsp::simd::vectorised;
@@ -184,15 +185,13 @@ impl Decoder {
     /// message's lead over the best one that differs there.
     pub(crate) fn decode(&mut self, code: &Code, llrs: &[f32], exact: bool) {
         let (steps, width) = (llrs.len() / code.outputs, code.inputs + code.outputs);
-        let stretch = steps.div_ceil(steps.div_ceil(STRETCH * LANES) * LANES);
         let overlap = (OVERLAP_PER_MEMORY * code.memory).min(steps + code.tail);
         self.message.clear();
         self.sent.clear();
-        for first in (0..steps).step_by(stretch * LANES) {
-            let start = |lane: usize| (first + lane * stretch) as isize - overlap as isize;
-            self.weigh(code, llrs, array::from_fn(start), stretch + 2 * overlap);
+        for windows in Windows::over(steps, STRETCH, overlap) {
+            self.weigh(code, llrs, windows);
             self.engine.decode(&code.trellis, &self.metrics, exact);
-            let kept = overlap..overlap + stretch;
+            let kept = windows.kept();
             match exact {
                 true => vectorised!(simd => self.marginalise::<true, _>(simd, width, kept)),
                 false => vectorised!(simd => self.marginalise::<false, _>(simd, width, kept)),
@@ -219,12 +218,11 @@ impl Decoder {
     }
 
     /// Outside the message the input is zero, which also fixes the first and last states.
-    fn weigh(&mut self, code: &Code, llrs: &[f32], starts: [isize; LANES], window: usize) {
+    fn weigh(&mut self, code: &Code, llrs: &[f32], windows: Windows) {
         let (outputs, free_steps) = (code.outputs, llrs.len() / code.outputs - code.tail);
-        self.metrics.resize(window * code.trellis.labels(), [0.0; LANES]);
+        self.metrics.resize(windows.steps() * code.trellis.labels(), [0.0; LANES]);
         for (offset, metrics) in self.metrics.chunks_exact_mut(code.trellis.labels()).enumerate() {
-            // A step before the first wraps round to one far beyond the last.
-            let step = |lane: usize| offset.wrapping_add_signed(starts[lane]);
+            let step = |lane: usize| windows.step(lane, offset);
             metrics[0] = [0.0; LANES];
             for bit in 0..outputs {
                 let place = |lane| step(lane).wrapping_mul(outputs).wrapping_add(outputs - 1 - bit);

@@ -23,6 +23,11 @@ impl Windows {
         self.stretch + 2 * self.overlap
     }
 
+    /// The step that a window has at an offset. One before the first wraps round to a huge one.
+    pub(crate) fn step(self, lane: usize, offset: usize) -> usize {
+        (self.first + lane * self.stretch + offset).wrapping_sub(self.overlap)
+    }
+
     /// The steps of a window whose results count.
     pub(crate) fn kept(self) -> Range<usize> {
         self.overlap..self.overlap + self.stretch

@@ -1,6 +1,6 @@
 //! How one number of a recording is stored. Full scale is read as 1.
 
-use crate::dsp::simd::vectorised;
+use crate::dsp::{C32, simd::vectorised};
 
 /// No real signal is larger. The receiver's sums of squares stay finite below it.
 const LARGEST: f32 = 1e12;
@@ -94,6 +94,13 @@ impl Encoding {
             bytes.chunks_exact_mut(self.bytes()).for_each(<[u8]>::reverse);
         }
     }
+}
+
+/// Makes zeros of the values that are not finite, or are absurd, as reading a recording does.
+pub(crate) fn sanitise(samples: &mut [C32]) {
+    vectorised!(for value in bytemuck::cast_slice_mut::<_, f32>(samples) {
+        *value = if value.abs() <= LARGEST { *value } else { 0.0 };
+    });
 }
 
 fn a_law(code: u8) -> f32 {

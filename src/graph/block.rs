@@ -1,6 +1,6 @@
 //! What a block is, and how it sends.
 
-use super::{presence::Presence, stop::POLL};
+use super::{nap::Nap, presence::Presence, stop::POLL};
 use anyhow::Result;
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender};
 use std::sync::Arc;
@@ -37,8 +37,8 @@ pub(crate) trait Block: Send + 'static {
         false
     }
 
-    /// Called once at the end of the stream, and also after [`work`](Self::work) has failed, so
-    /// that what was received is kept.
+    /// Called once at the end of the stream, and also after [`work`](Self::work) has failed or
+    /// panicked, so that what was received is kept.
     fn finish(&mut self, _output: &mut Output<Self::Out>) -> Result<()> {
         Ok(())
     }
@@ -64,12 +64,31 @@ pub(crate) enum Flow {
 /// One end of a connection, with the block at its other end.
 pub(super) struct Link<End> {
     pub(super) end: End,
-    pub(super) peer: Arc<Presence>,
+    peer: Arc<Presence>,
+    nap: Nap,
+}
+
+/// The items that a connection holds. This bounds memory, and a full one holds its sender back.
+const QUEUE: usize = 8;
+
+/// Given the blocks that send and receive, makes the sending end and the receiving end.
+pub(super) fn connect<T>(
+    from: &Arc<Presence>,
+    to: &Arc<Presence>,
+) -> (Link<Sender<T>>, Link<Receiver<T>>) {
+    let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
+    (
+        Link { end: sender, peer: to.clone(), nap: Nap::default() },
+        Link { end: receiver, peer: from.clone(), nap: Nap::default() },
+    )
 }
 
 impl<T> Link<Sender<T>> {
     /// Says whether the item was taken.
-    fn send(&self, mut item: T) -> bool {
+    fn send(&mut self, mut item: T) -> bool {
+        if self.end.is_full() {
+            self.nap.take(|| 1.0 - self.end.len() as f32 / QUEUE as f32);
+        }
         loop {
             match self.end.send_timeout(item, POLL) {
                 Ok(()) => return true,
@@ -84,6 +103,9 @@ impl<T> Iterator for Link<Receiver<T>> {
     type Item = T;
 
     fn next(&mut self) -> Option<T> {
+        if self.end.is_empty() {
+            self.nap.take(|| self.end.len() as f32 / QUEUE as f32);
+        }
         loop {
             match self.end.recv_timeout(POLL) {
                 Err(RecvTimeoutError::Timeout) if !self.peer.is_given_up() => {}
@@ -100,7 +122,7 @@ impl<T: Item> Output<T> {
     /// Waits while a connection is full.
     pub(crate) fn send(&mut self, item: T) {
         let mut copies = std::iter::repeat_n(item, self.0.len());
-        self.0.retain(|link| copies.next().is_some_and(|copy| link.send(copy)));
+        self.0.retain_mut(|link| copies.next().is_some_and(|copy| link.send(copy)));
     }
 
     /// Whether a [`send`](Self::send) would not wait. A live source must never wait.

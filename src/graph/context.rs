@@ -15,6 +15,7 @@ pub(crate) struct Operator {
     /// Someone wants spectra, constellations and previews, which otherwise are not worth making.
     pub(crate) watching: bool,
     knobs: Arc<Mutex<Knobs>>,
+    shared: Arc<Mutex<Vec<Arc<dyn Any + Send + Sync>>>>,
 }
 
 /// The simulator's settings that have been changed while it runs.
@@ -25,6 +26,16 @@ pub(crate) struct Knobs {
 }
 
 impl Operator {
+    /// The one value of this type that it and all its blocks have in common.
+    pub(crate) fn shared<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut all = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        all.iter().find_map(|value| value.clone().downcast().ok()).unwrap_or_else(|| {
+            let value = Arc::<T>::default();
+            all.push(value.clone());
+            value
+        })
+    }
+
     pub(crate) fn knobs(&self) -> std::sync::MutexGuard<'_, Knobs> {
         self.knobs.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -45,7 +56,6 @@ pub(crate) struct Context {
     /// The files in use in the whole graph, and whether each is written.
     claims: Arc<Mutex<Vec<(PathBuf, bool)>>>,
     air: Arc<Mutex<Air>>,
-    shared: Arc<Mutex<Vec<Arc<dyn Any + Send + Sync>>>>,
     pub(super) presence: Arc<Presence>,
 }
 
@@ -56,7 +66,6 @@ impl Context {
             events,
             claims: Arc::default(),
             air: Arc::default(),
-            shared: Arc::default(),
             presence: Arc::default(),
         }
     }
@@ -71,16 +80,6 @@ impl Context {
 
     pub(crate) fn air(&self) -> std::sync::MutexGuard<'_, Air> {
         self.air.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The one value of this type that all the graph's blocks have in common.
-    pub(crate) fn shared<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
-        let mut all = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        all.iter().find_map(|value| value.clone().downcast().ok()).unwrap_or_else(|| {
-            let value = Arc::<T>::default();
-            all.push(value.clone());
-            value
-        })
     }
 
     /// Never waits.

@@ -8,6 +8,7 @@ mod context;
 pub(crate) mod event;
 mod file;
 mod flowgraph;
+mod nap;
 mod parameters;
 mod presence;
 mod runtime;

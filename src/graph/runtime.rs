@@ -1,7 +1,7 @@
 //! Builds a flowgraph's blocks, and runs each on a thread of its own.
 
 use super::presence::{Loss, Presence};
-use super::wiring::{End, Task, feeders};
+use super::wiring::{End, Task};
 use super::{BlockType, Context, Flowgraph, Operator, Parameters, Stop, event::Event, stop::POLL};
 use anyhow::{Result, anyhow};
 use crossbeam_channel::Receiver;
@@ -21,14 +21,13 @@ impl Graph {
         table: &[BlockType],
         operator: &Operator,
     ) -> Result<Self> {
-        let types: Vec<_> =
-            flowgraph.blocks.iter().map(|block| block.block_type(table)).collect::<Result<_>>()?;
+        let (types, feeders) = flowgraph.wiring(table)?;
         let (reporter, events) = crossbeam_channel::unbounded();
         let shared = Context::new(operator.clone(), reporter);
         let contexts: Vec<_> = types.iter().map(|_| shared.for_another_block()).collect();
         let mut ports: Vec<(Option<End>, Vec<End>)> =
             types.iter().map(|_| (None, Vec::new())).collect();
-        for (index, feeder) in feeders(flowgraph, &types)?.into_iter().enumerate() {
+        for (index, feeder) in feeders.into_iter().enumerate() {
             if let Some(feeder) = feeder {
                 let (sender, receiver) =
                     (types[index].connect_input)(&contexts[feeder], &contexts[index]);
@@ -101,6 +100,5 @@ impl Graph {
 }
 
 fn guarded<T>(who: &str, work: impl FnOnce() -> T) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .map_err(|_| anyhow!("{who} hit a bug in marola and stopped"))
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| anyhow!("{who} hit a bug and stopped"))
 }

@@ -1,15 +1,14 @@
 //! The types of block, and the checks on how a flowgraph joins them.
 
+use super::block::{Link, connect};
+use super::flowgraph::BlockEntry;
 use super::{
     Block, Context, Flow, Flowgraph, Item, Nothing, Output, Parameter, Parameters, Source, suggest,
 };
-use super::{block::Link, flowgraph::BlockEntry};
 use anyhow::{Context as _, Result, bail, ensure};
 use crossbeam_channel::{Receiver, Sender};
 use std::any::Any;
-
-/// The items that a connection holds. This bounds memory, and a full one holds its sender back.
-const QUEUE: usize = 8;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// How a block is made from its settings. It may open inputs, but must not yet change a file.
 pub(crate) trait Build: Sized {
@@ -23,6 +22,7 @@ pub(super) type End = Box<dyn Any + Send>;
 pub(super) type Task = Box<dyn FnOnce() -> Result<()> + Send>;
 
 /// A row of the table of blocks.
+#[derive(Clone, Copy)]
 pub(crate) struct BlockType {
     pub(crate) name: &'static str,
     pub(crate) summary: &'static str,
@@ -35,9 +35,8 @@ pub(crate) struct BlockType {
 }
 
 fn connection<T: Item>(from: &Context, to: &Context) -> (End, End) {
-    let (sender, receiver) = crossbeam_channel::bounded::<T>(QUEUE);
-    let sending = Link { end: sender, peer: to.presence.clone() };
-    (Box::new(sending), Box::new(Link { end: receiver, peer: from.presence.clone() }))
+    let (sending, receiving) = connect::<T>(&from.presence, &to.presence);
+    (Box::new(sending), Box::new(receiving))
 }
 
 fn reveal<T: 'static>(end: End) -> T {
@@ -46,6 +45,21 @@ fn reveal<T: 'static>(end: End) -> T {
 
 fn output_to<T: Item>(ends: Vec<End>) -> Output<T> {
     Output(ends.into_iter().map(reveal::<Link<Sender<T>>>).collect())
+}
+
+fn drive<B: Block>(
+    block: &mut B,
+    mut input: Link<Receiver<B::In>>,
+    output: &mut Output<B::Out>,
+) -> Result<()> {
+    while let Some(item) = input.next() {
+        block.work(item, output)?;
+        if block.is_done() || output.is_abandoned() {
+            break;
+        }
+        while input.end.is_empty() && block.catch_up(output) {}
+    }
+    Ok(())
 }
 
 impl BlockType {
@@ -58,19 +72,13 @@ impl BlockType {
             parameters: B::PARAMETERS,
             connect_input: connection::<B::In>,
             build: |parameters, context, input, outputs| {
-                let mut input: Link<Receiver<B::In>> = reveal(input.expect("inputs were checked"));
+                let input: Link<Receiver<B::In>> = reveal(input.expect("inputs were checked"));
                 let (mut block, mut output) = (B::build(parameters, context)?, output_to(outputs));
                 Ok(Box::new(move || {
-                    let mut worked = Ok(());
-                    while let Some(item) = input.next() {
-                        worked = block.work(item, &mut output);
-                        if worked.is_err() || block.is_done() || output.is_abandoned() {
-                            break;
-                        }
-                        while input.end.is_empty() && block.catch_up(&mut output) {}
-                    }
-                    drop(input);
-                    worked.and(block.finish(&mut output))
+                    let worked =
+                        catch_unwind(AssertUnwindSafe(|| drive(&mut block, input, &mut output)));
+                    let finished = block.finish(&mut output);
+                    worked.unwrap_or_else(|panic| resume_unwind(panic)).and(finished)
                 }))
             },
         }
@@ -123,8 +131,20 @@ impl BlockEntry {
     }
 }
 
-/// For each block, the block that feeds it. Refuses wrong types, loose ports and loops.
-pub(super) fn feeders(flowgraph: &Flowgraph, types: &[&BlockType]) -> Result<Vec<Option<usize>>> {
+impl Flowgraph {
+    /// For each block, its type and the block that feeds it.
+    pub(crate) fn wiring<'a>(
+        &self,
+        table: &'a [BlockType],
+    ) -> Result<(Vec<&'a BlockType>, Vec<Option<usize>>)> {
+        let types: Vec<_> =
+            self.blocks.iter().map(|block| block.block_type(table)).collect::<Result<_>>()?;
+        feeders(self, &types).map(|feeders| (types, feeders))
+    }
+}
+
+/// Refuses wrong types, loose ports and loops.
+fn feeders(flowgraph: &Flowgraph, types: &[&BlockType]) -> Result<Vec<Option<usize>>> {
     let mut feeders = vec![None; types.len()];
     for chain in &flowgraph.chains {
         let origin = &chain.origin;

@@ -60,8 +60,12 @@ impl<T: Send + 'static, U: Send + 'static> Workers<T, U> {
     pub(crate) fn take(&mut self, patience: Duration) -> Option<U> {
         while self.places.front()?.is_none() {
             let (number, result) = self.results.recv_timeout(patience).ok()?;
-            self.places[(number - self.first) as usize] =
-                Some(result.unwrap_or_else(|panic| resume_unwind(panic)));
+            let result = result.unwrap_or_else(|panic| {
+                // Nothing may wait for that job again.
+                self.places.clear();
+                resume_unwind(panic)
+            });
+            self.places[(number - self.first) as usize] = Some(result);
         }
         self.first += 1;
         self.places.pop_front().flatten()

@@ -47,17 +47,24 @@ pub(crate) struct Crew {
     threads: usize,
     pub(super) seed: u64,
     stop: Stop,
-    status: Status,
+    status: Option<Status>,
 }
 
 impl Crew {
-    pub(crate) fn new(threads: usize, seed: u64, stop: &Stop) -> Self {
-        Self { threads, seed, stop: stop.clone(), status: Status::new() }
+    pub(crate) fn new(threads: usize, seed: u64) -> Self {
+        Self { threads, seed, stop: Stop::default(), status: None }
+    }
+
+    /// It shows its progress, and can be stopped.
+    pub(crate) fn watched(self, stop: &Stop) -> Self {
+        Self { stop: stop.clone(), status: Some(Status::new()), ..self }
     }
 
     /// Shows progress, and says whether to go on.
     pub(super) fn show(&mut self, line: String) -> bool {
-        self.status.show(line);
+        if let Some(status) = &mut self.status {
+            status.show(line);
+        }
         !self.stop.is_requested()
     }
 

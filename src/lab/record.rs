@@ -96,12 +96,12 @@ impl Settings {
 
 /// Which point.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Key {
-    pub(super) mode: String,
+pub(crate) struct Key {
+    pub(crate) mode: String,
     /// The checksum of the mode's file, if it has one.
-    pub(super) design: Option<String>,
-    pub(super) receiver: Option<String>,
-    pub(super) esn0_db: f64,
+    pub(crate) design: Option<String>,
+    pub(crate) receiver: Option<String>,
+    pub(crate) esn0_db: f64,
 }
 
 impl Key {
@@ -114,22 +114,22 @@ impl Key {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Point {
+pub(crate) struct Point {
     #[serde(flatten)]
-    pub(super) key: Key,
-    pub(super) ebn0_db: f64,
+    pub(crate) key: Key,
+    pub(crate) ebn0_db: f64,
     /// Counting every symbol sent, and only the bits that are checked.
-    pub(super) net_ebn0_db: f64,
-    pub(super) bits_per_symbol: f64,
-    pub(super) bits: u64,
-    pub(super) bit_errors: u64,
-    pub(super) ber: f64,
-    pub(super) ber_ci95: [f64; 2],
-    pub(super) frames: u64,
-    pub(super) frame_errors: u64,
-    pub(super) fer: f64,
-    pub(super) fer_ci95: [f64; 2],
-    pub(super) theory_ber: Option<f64>,
+    pub(crate) net_ebn0_db: f64,
+    pub(crate) bits_per_symbol: f64,
+    pub(crate) bits: u64,
+    pub(crate) bit_errors: u64,
+    pub(crate) ber: f64,
+    pub(crate) ber_ci95: [f64; 2],
+    pub(crate) frames: u64,
+    pub(crate) frame_errors: u64,
+    pub(crate) fer: f64,
+    pub(crate) fer_ci95: [f64; 2],
+    pub(crate) theory_ber: Option<f64>,
 }
 
 /// What a sweep is given in.
@@ -148,7 +148,7 @@ pub(crate) struct Record {
     pub(super) axis: Axis,
     complete: bool,
     /// In the order of `planned`.
-    pub(super) points: Vec<Point>,
+    pub(crate) points: Vec<Point>,
     /// The whole campaign, other shards' points too.
     pub(super) planned: Vec<Key>,
 }

@@ -27,14 +27,26 @@ pub(crate) enum Content {
     LayeredPicture = 6,
     OpusSpeech = 7,
     LiveSpeech = 8,
+    /// A program's own, through the library.
+    Packet = 10,
 }
 
 impl Content {
     pub(crate) fn numbered(number: u8) -> Option<Self> {
         use Content::*;
-        [File, VqPicture, VqSpeech, Station, Pattern, LayeredPicture, OpusSpeech, LiveSpeech]
-            .into_iter()
-            .find(|&kind| kind as u8 == number)
+        [
+            File,
+            VqPicture,
+            VqSpeech,
+            Station,
+            Pattern,
+            LayeredPicture,
+            OpusSpeech,
+            LiveSpeech,
+            Packet,
+        ]
+        .into_iter()
+        .find(|&kind| kind as u8 == number)
     }
 }
 
@@ -52,6 +64,9 @@ pub(crate) trait Outgoing: Send {
     fn packet(&mut self, pass: u64, sequence: usize) -> Result<Vec<u8>>;
 }
 
+/// A sample of speech takes about as much disk and time as so many pixels.
+pub(crate) const SAMPLE_COST: usize = 4;
+
 /// A picture or speech on its way in.
 pub(crate) trait Incoming: Send {
     /// Whether a packet of the same stream belongs to this item.
@@ -65,6 +80,9 @@ pub(crate) trait Incoming: Send {
 
     /// How much has arrived intact, and of how much, once that is known.
     fn progress(&self) -> Option<[usize; 2]>;
+
+    /// What decoding and saving it would take: its pixels, or [`SAMPLE_COST`] for each sample.
+    fn cost(&self) -> usize;
 
     /// The best that can be made of what has arrived.
     fn decode(&self) -> Result<Medium<'_>>;

@@ -70,7 +70,7 @@ impl Header {
         message_bits(self.payload_bytes)
     }
 
-    pub(super) fn fields(&self) -> [u8; 8] {
+    pub(crate) fn fields(&self) -> [u8; 8] {
         let slot_code = SLOT_SIZES.iter().position(|&size| size == self.layout.slot_size);
         let values = [
             AIR_VERSION,
@@ -93,7 +93,7 @@ impl Header {
         (CRC16.checksum(fields).to_be_bytes() == crc).then(|| Self::from_fields(*fields))
     }
 
-    fn from_fields(fields: [u8; 8]) -> Result<Self> {
+    pub(crate) fn from_fields(fields: [u8; 8]) -> Result<Self> {
         let mut word = u64::from_be_bytes(fields);
         let [version, mode, slot_code, length, content, stream, sequence, last] =
             FIELD_BITS.map(|width| {

@@ -35,7 +35,7 @@ fn sign(bit: u8) -> f32 {
     1.0 - 2.0 * f32::from(bit)
 }
 
-pub(super) fn random_qpsk(seed: u64, len: usize) -> Vec<C32> {
+pub(crate) fn random_qpsk(seed: u64, len: usize) -> Vec<C32> {
     let bits = SplitMix(seed).bits(2 * len);
     bits.chunks(2).map(|pair| C32::new(sign(pair[0]), sign(pair[1])) * FRAC_1_SQRT_2).collect()
 }

@@ -28,6 +28,9 @@ impl Tally {
             items.push(entry);
         }
         report["items"] = items.into();
+        if self.earlier_items > 0 {
+            report["earlier_items"] = self.earlier_items.into();
+        }
     }
 
     pub(crate) fn json(&self) -> Value {

@@ -2,10 +2,12 @@
 
 use super::relay::RelayTally;
 use crate::graph::event::{ErrorRates, Event, Inspection, ItemKind, ItemReport, Measures, Origin};
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 /// Anyone can transmit any number of callsigns.
 const MAX_STATIONS: usize = 256;
+/// And of items. The report lists the latest.
+const MAX_ITEMS: usize = 10_000;
 
 #[derive(Default)]
 pub(crate) struct Tally {
@@ -26,7 +28,10 @@ pub(crate) struct Tally {
     pub(super) channel: Option<(Option<f64>, f64, bool)>,
     pub(super) frames: Frames,
     pub(super) stations: Vec<String>,
-    pub(super) items: Vec<ItemReport>,
+    pub(super) items: VecDeque<ItemReport>,
+    /// Those that are listed no more, and whether one of them was an incomplete file.
+    pub(super) earlier_items: u64,
+    earlier_failure: bool,
     pub(super) error_rates: Option<ErrorRates>,
     pub(crate) inspection: Option<Inspection>,
     pub(super) relay: Option<RelayTally>,
@@ -112,7 +117,11 @@ impl Tally {
             Event::Item(item) => {
                 match self.items.iter_mut().rev().find(|other| other.path == item.path) {
                     Some(earlier) => *earlier = item,
-                    None => self.items.push(item),
+                    None => self.items.push_back(item),
+                }
+                if self.items.len() > MAX_ITEMS {
+                    self.earlier_items += 1;
+                    self.earlier_failure |= self.items.pop_front().as_ref().is_some_and(is_failure);
                 }
             }
             Event::ErrorRates { total, .. } => self.error_rates = Some(total),
@@ -170,6 +179,11 @@ impl Tally {
     pub(crate) fn succeeded(&self) -> bool {
         !self.received_nothing()
             && self.relay.as_ref().is_none_or(RelayTally::succeeded)
-            && self.items.iter().all(|item| item.complete || item.kind != ItemKind::File)
+            && !self.earlier_failure
+            && !self.items.iter().any(is_failure)
     }
+}
+
+fn is_failure(item: &ItemReport) -> bool {
+    item.kind == ItemKind::File && !item.complete
 }

@@ -110,7 +110,7 @@ fn write_table(table: Table, text: &mut String) {
 }
 
 /// A scheme, and the message bits of its full frame.
-pub(super) type Built = (Box<dyn Scheme>, usize);
+pub(crate) type Built = (Box<dyn Scheme>, usize);
 
 impl Definition {
     pub(crate) fn parse(text: &str) -> Result<Self> {

@@ -45,18 +45,20 @@ fn is_alist(path: &Path) -> Result<bool> {
         || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("alist")))
 }
 
+/// The text of either kind of file, and its scheme.
+pub(crate) fn read(path: &Path) -> Result<(String, Built)> {
+    if is_alist(path)? {
+        return read_alist(path);
+    }
+    let text = read_up_to(File::open(path)?, MAX_DESIGN_MIB)?;
+    let built = Definition::parse(&text)?.build()?;
+    Ok((text, built))
+}
+
 impl Mode {
     /// The mode lives as long as the process, as the built-in ones do.
     pub(super) fn from_file(path: &Path) -> Result<&'static Self> {
-        let read = || {
-            if is_alist(path)? {
-                return read_alist(path);
-            }
-            let text = read_up_to(File::open(path)?, MAX_DESIGN_MIB)?;
-            let built = Definition::parse(&text)?.build()?;
-            Ok((text, built))
-        };
-        let (text, built) = read().with_context(|| path.display().to_string())?;
+        let (text, built) = read(path).with_context(|| path.display().to_string())?;
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let file = ModeFile { path: std::path::absolute(path)?, checksum: checksum(&text) };
         let id = FIRST_FILE_ID | file.checksum as u8;

@@ -114,7 +114,7 @@ static EXPECTED: [OnceLock<&Mode>; 256] = [const { OnceLock::new() }; 256];
 
 impl Mode {
     /// A short message, such as one word of a small code, is repeated to make a frame for the air.
-    pub(super) fn built(id: u8, name: &'static str, (scheme, message_bits): Built) -> Self {
+    pub(crate) fn built(id: u8, name: &'static str, (scheme, message_bits): Built) -> Self {
         let frame_bytes = (message_bits * 2048usize.div_ceil(message_bits) / 8 - PAYLOAD_CRC_BYTES)
             .min(MAX_PAYLOAD_BYTES);
         Self { id, name, frame_bytes, message_bits, scheme: Box::leak(scheme), file: None }

@@ -55,6 +55,28 @@ pub fn cost(command: &mut Command, expected_status: i32) -> (f64, f64) {
     ((used.rusage.utime + used.rusage.stime).as_secs_f64(), used.rusage.maxrss as f64 / 1e6)
 }
 
+/// The flags of `sim` for the whole modem, with a carrier 10 % off and a clock 100 ppm.
+pub const MODEM: &str = "--waveform --cfo 25k --clock-ppm 100";
+
+/// The Es/N0 at which `sim` loses 1 % of frames, sought in steps from `db`. Each point runs to 50
+/// frames in error or 3000 frames.
+pub fn frame_crossing(sandbox: &Sandbox, flags: &str, mut db: f64, step: f64) -> f64 {
+    let point = |db: f64, bits: f64| {
+        sandbox.report(&format!("sim {flags} --snr {db} --min-errors 50 --max-bits {bits}"))["points"][0].take()
+    };
+    let bits = 3000.0 * number(&point(db, 1.0)["bits"]);
+    let excess = |db| (number(&point(db, bits)["fer"]).max(1.0 / 6000.0) / 0.01).ln();
+    let mut last = excess(db);
+    let step = step.copysign(last);
+    loop {
+        let next = excess(db + step);
+        if next * step <= 0.0 {
+            return db + step * last / (last - next);
+        }
+        (last, db) = (next, db + step);
+    }
+}
+
 /// Where the first item of a report was saved.
 pub fn item_path(report: &Value) -> &str {
     report["items"][0]["path"].as_str().unwrap()

@@ -6,12 +6,15 @@ mod settings;
 
 use super::items::{Buffer, Samples};
 use super::signal;
-use crate::channel::{Array, Fading, total_power};
+use crate::channel::{Array, Fading, Simulator, total_power};
 use crate::dsp::{C32, channel_of, to_db};
 use crate::endpoint::Signal;
-use crate::graph::{Block, Build, Context, Knobs, Output, Parameter, Parameters, event::Event};
-use crate::modem::shaper::AMPLITUDE;
-use anyhow::{Result, ensure};
+use crate::graph::{
+    Block, Build, Context, Knobs, Output, Parameter, Parameters, Value, event::Event, suggest,
+};
+use crate::modem::layout::random_qpsk;
+use crate::modem::shaper::{AMPLITUDE, Shaper};
+use anyhow::{Result, bail, ensure};
 use settings::Plan;
 use std::ops::Range;
 
@@ -60,6 +63,28 @@ impl Build for Channel {
             context: context.clone(),
         })
     }
+}
+
+/// The simulator between two single antennas, set up without a look at the signal.
+pub(crate) fn simulator(given: &[(String, Value)], signal: &Signal) -> Result<Simulator> {
+    let names = settings::PARAMETERS.iter().map(|parameter| parameter.name);
+    if let Some((key, _)) = given.iter().find(|(key, _)| !names.clone().any(|name| name == key)) {
+        bail!("a channel has no setting {key:?}; {}", suggest(key, names));
+    }
+    let plan = Plan::read(&Parameters::from_flags(settings::PARAMETERS, given))?;
+    let settings = plan.settings(signal)?;
+    ensure!(plan.rx_antennas == 1, "rx_antennas: for two, use a flowgraph");
+    ensure!(settings.fading != Fading::EachFrame, "block fading needs block_symbols here");
+    let longest = MAX_MEASURED_SAMPLES as f64 * 32.0 / signal.samples_per_symbol();
+    ensure!(settings.delay_symbols <= longest, "delay: it may be up to {longest:.0} symbols here");
+    let mut example = Vec::new();
+    if settings.paths.len() > 1 {
+        let symbols =
+            random_qpsk(1, measured_samples(signal) / signal.samples_per_symbol() as usize);
+        Shaper::new(signal.samples_per_symbol(), 0.0, 1).process(&symbols, &mut example);
+    }
+    let sent_power = plan.signal_power.unwrap_or(AMPLITUDE * AMPLITUDE);
+    Ok(Simulator::new(&settings, sent_power * settings.power_gain(&example)))
 }
 
 fn measured_samples(signal: &Signal) -> usize {

@@ -63,7 +63,7 @@ pub(in crate::blocks) struct AirSink {
 
 impl Build for AirSink {
     fn build(_: &Parameters, context: &Context) -> Result<Self> {
-        let medium = context.shared::<Medium>();
+        let medium = context.operator.shared::<Medium>();
         medium.lock().lanes.push(Default::default());
         let lane = medium.lock().lanes.len() - 1;
         Ok(Self { medium, lane })
@@ -118,7 +118,7 @@ impl Build for AirSource {
 
     fn build(parameters: &Parameters, context: &Context) -> Result<Self> {
         let (medium, sample_rate) =
-            (context.shared::<Medium>(), parameters.number("sample_rate", "Hz", RATES)?);
+            (context.operator.shared::<Medium>(), parameters.number("sample_rate", "Hz", RATES)?);
         ensure!(
             medium.lock().sample_rate.replace(sample_rate).is_none(),
             "a graph may have only one air_source"

@@ -1,7 +1,8 @@
 //! The live speech under way. It is passed on frame by frame, and saved when it ends.
 
-use super::{Desk, inbox_name, losses};
+use super::{Desk, allowance, inbox_name, losses};
 use crate::graph::event::{Event, ItemKind, ItemReport};
+use crate::media::SAMPLE_COST;
 use crate::media::opus::{LiveReceiver, RATE};
 use crate::media::speech::{MAX_SECONDS, WavWriter};
 use anyhow::{Context, Result};
@@ -17,6 +18,7 @@ pub(super) struct Live {
     /// What has been passed on since the last frame that was heard. It is saved only if another
     /// follows: a talker who is cut off has not lost the silence afterwards.
     unsaved: Vec<f32>,
+    credit: usize,
 }
 
 impl Live {
@@ -35,6 +37,11 @@ impl Live {
         // A long lost start would only leave a listener that much behind.
         desk.listeners
             .hear(&self.unsaved[passed_on.max(self.unsaved.len().saturating_sub(RATE))..], true)?;
+        self.credit += allowance::earned(packet.len());
+        if !desk.reserve.pay(SAMPLE_COST * self.unsaved.len(), &mut self.credit) {
+            // The gap is closed up.
+            self.unsaved.drain(..self.unsaved.len().saturating_sub(RATE / 50));
+        }
         let (_, writer) = match &mut self.draft {
             Some(draft) => draft,
             none => {

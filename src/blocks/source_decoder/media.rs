@@ -1,6 +1,8 @@
 //! The pictures and the stored speech under way, in whatever codec.
 
-use super::{Desk, Finished, MAX_OPEN, note_if_sent_again, preview::Preview, saving::Saved};
+use super::{
+    Desk, Finished, MAX_OPEN, allowance, note_if_sent_again, preview::Preview, saving::Saved,
+};
 use crate::graph::event::ItemKind;
 use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::{Content, Heard, Incoming, Medium, layered, opus, vq};
@@ -30,6 +32,11 @@ struct Open {
     save_at: Option<f64>,
     /// The share that had arrived when it was last passed on to the listeners.
     played: Option<f64>,
+    /// Of the [`allowance`]: all that it has earned, and what is left of that.
+    earned: usize,
+    credit: usize,
+    /// There is more than was saved, and it could not be afforded.
+    owed: bool,
 }
 
 impl Media {
@@ -75,6 +82,9 @@ impl Media {
                     saved: Saved::default(),
                     save_at: None,
                     played: None,
+                    earned: 0,
+                    credit: 0,
+                    owed: false,
                 }
             }
         };
@@ -85,6 +95,8 @@ impl Media {
             return Ok(());
         }
         open.save_at = Some(save_at);
+        open.earned += allowance::earned(packet.len());
+        open.credit += allowance::earned(packet.len());
         // The same item, begun in another mode, is superseded once this has more of it.
         let share = open.share();
         let is_behind = |other: &mut Open| {
@@ -97,7 +109,7 @@ impl Media {
             self.finished.add((content, id));
             self.finished_streams.add((content, tag.stream));
             return match accepted {
-                Ok(()) => open.conclude(desk),
+                Ok(()) => open.close(desk),
                 Err(reason) => {
                     tracing::warn!(
                         "cannot decode the {} that is arriving: {reason}",
@@ -114,7 +126,7 @@ impl Media {
             open.conclude(desk)?;
         }
         self.open.push(open);
-        if self.open.len() > MAX_OPEN { self.open.remove(0).conclude(desk) } else { Ok(()) }
+        if self.open.len() > MAX_OPEN { self.open.remove(0).close(desk) } else { Ok(()) }
     }
 
     /// Saves the items whose last frames have not come by this time.
@@ -128,7 +140,7 @@ impl Media {
     }
 
     pub(super) fn finish(&mut self, desk: &mut Desk) -> Result<()> {
-        self.open.iter_mut().map(|open| open.conclude(desk)).fold(Ok(()), Result::and)
+        self.open.drain(..).map(|open| open.close(desk)).fold(Ok(()), Result::and)
     }
 }
 
@@ -144,10 +156,24 @@ impl Open {
         }
     }
 
+    /// All that it has earned counts again, so that earlier savings never cost it its last.
+    fn close(mut self, desk: &mut Desk) -> Result<()> {
+        (self.credit, self.save_at) = (self.earned, self.save_at.or(self.owed.then_some(0.0)));
+        self.conclude(desk)?;
+        if self.owed {
+            let kind = self.kind().name();
+            tracing::warn!(
+                "a {kind} is not saved: it claims to be far larger than what arrived of it"
+            );
+        }
+        Ok(())
+    }
+
     /// Saves it, and passes speech on: again, if a later transmission has made it clearly better.
     fn conclude(&mut self, desk: &mut Desk) -> Result<()> {
         self.save(desk)?;
         if self.kind() == ItemKind::Speech
+            && !self.owed
             && !desk.listeners.0.is_empty()
             && self.played.is_none_or(|played| self.share() > played + 0.1)
             && let Ok(Medium::Speech { rate, samples }) = self.item.decode()
@@ -159,8 +185,11 @@ impl Open {
         Ok(())
     }
 
-    fn save(&mut self, desk: &Desk) -> Result<()> {
-        let kind = self.kind();
-        self.save_at.take().map_or(Ok(()), |_| self.saved.update(&*self.item, kind, desk))
+    fn save(&mut self, desk: &mut Desk) -> Result<()> {
+        if self.save_at.take().is_none() {
+            return Ok(());
+        }
+        self.owed = !desk.reserve.pay(self.item.cost(), &mut self.credit);
+        if self.owed { Ok(()) } else { self.saved.update(&*self.item, self.kind(), desk) }
     }
 }

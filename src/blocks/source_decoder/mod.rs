@@ -1,5 +1,6 @@
 //! The block that puts items together from frames, and saves them.
 
+mod allowance;
 mod listeners;
 mod live;
 mod media;
@@ -41,6 +42,7 @@ struct Desk {
     /// With the pixels that a picture was scaled down to.
     original: Option<(Input, usize)>,
     listeners: Listeners,
+    reserve: allowance::Reserve,
     context: Context,
 }
 
@@ -102,13 +104,26 @@ impl Build for SourceDecoder {
             listeners.0.push(Box::new(Piped::new(context.stop())));
             folder = DEFAULT_FOLDER.into();
         }
-        let desk =
-            Desk { inbox: Inbox::open(folder)?, original, listeners, context: context.clone() };
+        let desk = Desk {
+            inbox: Inbox::open(folder)?,
+            original,
+            listeners,
+            reserve: Default::default(),
+            context: context.clone(),
+        };
         Ok(Self { desk, files: Default::default(), media, live: Default::default(), warned: false })
     }
 }
 
 impl SourceDecoder {
+    /// Only the first such frame is remarked on.
+    fn pass_over(&mut self, remark: &str) -> Result<()> {
+        if !std::mem::replace(&mut self.warned, true) {
+            tracing::info!("{remark}");
+        }
+        Ok(())
+    }
+
     fn accept(&mut self, frame: &Decoded, symbol_rate: f64) -> Result<()> {
         let (tag, desk, time) = (frame.header.tag, &mut self.desk, frame.sync.start / symbol_rate);
         let save_at = time
@@ -130,27 +145,19 @@ impl SourceDecoder {
             }
             (Some(Content::File | Content::LiveSpeech | Content::Station), _) => Ok(()),
             (Some(Content::Pattern), _) => {
-                if !std::mem::replace(&mut self.warned, true) {
-                    tracing::info!("a test pattern is arriving; `marola ber rx` counts its errors");
-                }
-                Ok(())
+                self.pass_over("a test pattern is arriving; `marola ber rx` counts its errors")
             }
+            (Some(Content::Packet), _) => self.pass_over(
+                "a program's packets are arriving, which only the marola library gives out",
+            ),
             (Some(content), _) => self.media.accept(content, tag, packet, save_at, desk),
             (None, _) if tag.content == crate::modem::relay::CONTENT => {
-                if !std::mem::replace(&mut self.warned, true) {
-                    tracing::info!("a relay is sending sums, which only its two stations can read");
-                }
-                Ok(())
+                self.pass_over("a relay is sending sums, which only its two stations can read")
             }
-            (None, _) => {
-                if !std::mem::replace(&mut self.warned, true) {
-                    tracing::warn!(
-                        "some frames need a newer marola: they carry content of kind {}",
-                        tag.content
-                    );
-                }
-                Ok(())
-            }
+            (None, _) => self.pass_over(&format!(
+                "some frames need a newer marola: they carry content of kind {}",
+                tag.content
+            )),
         }
     }
 }
@@ -166,6 +173,7 @@ impl Block for SourceDecoder {
     ) -> Result<()> {
         frame.iter().try_for_each(|frame| self.accept(frame, signal.symbol_rate))?;
         let time = until / signal.symbol_rate;
+        self.desk.reserve.wait(time);
         self.live.wait(time, &mut self.desk).and(self.media.wait(time, &mut self.desk))
     }
 

@@ -31,6 +31,9 @@ pub(super) struct Args {
 #[derive(clap::Subcommand)]
 enum Kind {
     /// A wavelet code and its constellation
+    #[command(
+        after_help = "Example: marola design wavelet --columns 32 --mapping po --out mine.toml"
+    )]
     Wavelet {
         /// Of the flat matrix: a power of two from 8 to 2048
         #[arg(long, value_name = "N")]
@@ -42,6 +45,7 @@ enum Kind {
         snr: Option<f64>,
     },
     /// List the blocks of wavelet symbols that occur, with their probabilities
+    #[command(after_help = "Example: marola design wavelet-blocks --columns 8 --length 2")]
     WaveletBlocks {
         /// Of the flat matrix: a power of two from 8 to 2048
         #[arg(long, value_name = "N")]
@@ -54,6 +58,9 @@ enum Kind {
         half_rate: bool,
     },
     /// Search for an M-PSK block code with given distances
+    #[command(
+        after_help = "Example: marola design search --psk 8 --length 5 --hamming 3 --product 0.6"
+    )]
     Search {
         #[command(flatten)]
         shape: Shape,
@@ -66,8 +73,12 @@ enum Kind {
         product: f64,
     },
     /// Partition several M-PSK symbols for fading; the design is the generator set
+    #[command(after_help = "Example: marola design partition --psk 8 --length 2")]
     Partition(Shape),
     /// A multilevel code on set-partitioned M-PSK, with rates from the levels' cutoff rates
+    #[command(
+        after_help = "Example: marola design multilevel --psk 16 --length 16 --rate 3 --snr 20 --out mine.toml"
+    )]
     Multilevel {
         #[command(flatten)]
         shape: Shape,
@@ -83,6 +94,7 @@ enum Kind {
         dimensions: Vec<usize>,
     },
     /// QPSK turned by an angle, with I and Q interleaved apart
+    #[command(after_help = "Example: marola design rotated --ebn0 20")]
     Rotated {
         /// From 0 to 45 [default: the best at --ebn0]
         #[arg(long, value_name = "DEGREES", allow_hyphen_values = true)]
@@ -93,6 +105,9 @@ enum Kind {
         ebn0: f64,
     },
     /// A convolutional code on QPSK
+    #[command(
+        after_help = "Example: marola design convolutional --polynomials 7,5 --out mine.toml"
+    )]
     Convolutional {
         /// In octal, one for each output, as in 171,133; give the flag once for each input
         #[arg(long, value_name = "OCTAL,...", required = true)]

@@ -55,6 +55,9 @@ impl Receiver {
             nothing => return self.wait_out(nothing.err()).map(|()| None),
         };
         self.last_heard = Instant::now();
+        self.buffers
+            .iter_mut()
+            .for_each(|buffer| crate::formats::pcm::sanitise(&mut buffer[..count]));
 
         // Lime's driver shows an overflow only as a jump. A driver with no timestamps repeats one.
         let stamp = self.stream.time_ns();

@@ -39,6 +39,8 @@ pub(crate) struct Outcome<S> {
     pub(crate) name: Option<String>,
     /// All of it arrived, and its hash holds.
     pub(crate) complete: bool,
+    /// What its packets held.
+    pub(crate) received_bytes: u64,
     /// The least number of further packets that would have been needed.
     pub(crate) packets_short: usize,
 }
@@ -146,8 +148,10 @@ impl<S: Read + Write + Seek> FileReceiver<S> {
                 .as_ref()
                 .map_or(needed, |block| (block.source_count + block.repairs.len()).min(needed - 1))
         };
+        let held: usize = self.blocks.iter().map(held).sum();
         Ok(Outcome {
-            packets_short: self.transfer.symbols() - self.blocks.iter().map(held).sum::<usize>(),
+            received_bytes: self.transfer.offset_of(held),
+            packets_short: self.transfer.symbols() - held,
             name: named.then(|| String::from_utf8_lossy(name).into_owned()),
             store: self.store,
             content_bytes,

@@ -61,6 +61,27 @@ fn two_passes_combine_though_both_lose_the_same_places() {
 }
 
 #[test]
+fn no_loss_repetition_or_order_of_packets_gives_a_wrong_file() {
+    let (mut random, mut outcomes) = (crate::dsp::bits::SplitMix(1), [0; 2]);
+    for seed in 0..300 {
+        let mut below = |limit: usize| random.word() as usize % limit;
+        let content = Random::new(seed).bytes(below(4000));
+        let sent = packets(&content, 28 + below(300), below(80) as f64, 1 + seed % 2);
+        let heard: Vec<_> = (0..=below(4 * sent.len())).map(|_| &sent[below(sent.len())]).collect();
+        let distinct = std::collections::BTreeSet::from_iter(&heard).len();
+        let outcome = receive(heard.iter().copied());
+        outcomes[usize::from(outcome.complete)] += 1;
+        if outcome.complete {
+            assert_delivered(outcome, &content);
+        } else {
+            // RaptorQ fails with two symbols to spare once in a million times.
+            assert!(distinct < FilePacket::parse(&sent[0]).unwrap().transfer.symbols() + 2);
+        }
+    }
+    assert!(outcomes[0] > 50 && outcomes[1] > 50, "{outcomes:?}");
+}
+
+#[test]
 fn too_few_packets_or_a_forged_one_never_make_a_complete_file() {
     let mut packets = packets(&Random::new(4).bytes(20_000), 476, 0.0, 1);
     let short = receive(&packets[3..]);

@@ -3,7 +3,7 @@
 use super::planes::{Planes, Truth};
 use super::range::Decoder;
 use super::{PREFACE_BYTES, Plan, Tier, step};
-use crate::media::picture::Size;
+use crate::media::picture::{MAX_PIXELS, Size};
 use crate::media::{Heard, Incoming, Medium};
 use anyhow::{Context, Result, ensure};
 use raptorq::{EncodingPacket, PayloadId, SourceBlockDecoder};
@@ -30,6 +30,19 @@ impl Receiver {
             for_base: BTreeMap::new(),
             for_detail: BTreeMap::new(),
         })
+    }
+
+    /// As much of its start as is known.
+    fn base(&self) -> Vec<u8> {
+        let mut base = Vec::new();
+        for tier in self.plan.tiers() {
+            let bytes = self.recover(&tier);
+            base.extend(&bytes);
+            if bytes.len() < tier.bytes() {
+                break;
+            }
+        }
+        base
     }
 
     /// All of a tier, or else as much of its start as arrived.
@@ -77,15 +90,14 @@ impl Incoming for Receiver {
         Some([self.for_detail.len(), self.plan.packets])
     }
 
+    fn cost(&self) -> usize {
+        let side = |at: &[u8]| usize::from(u16::from_be_bytes([at[0], at[1]]));
+        let pixels = self.base().get(..4).map_or(0, |sides| side(sides) * side(&sides[2..]));
+        pixels.min(MAX_PIXELS)
+    }
+
     fn decode(&self) -> Result<Medium<'_>> {
-        let mut base = Vec::new();
-        for tier in self.plan.tiers() {
-            let bytes = self.recover(&tier);
-            base.extend(&bytes);
-            if bytes.len() < tier.bytes() {
-                break;
-            }
-        }
+        let base = self.base();
         let (&[a, b, c, d, colour, e, f], coded) =
             base.split_first_chunk::<PREFACE_BYTES>().with_context(|| {
                 format!(

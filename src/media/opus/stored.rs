@@ -121,6 +121,10 @@ impl Incoming for Receiver {
         Some([self.frames.len(), frames_for(self.samples)])
     }
 
+    fn cost(&self) -> usize {
+        crate::media::SAMPLE_COST * self.samples
+    }
+
     fn decode(&self) -> Result<Medium<'_>> {
         let mut decoder = Decoder::new();
         let frame =

@@ -94,7 +94,7 @@ pub(crate) fn encode(picture: &Picture, book: &Codebook, packet_bytes: usize) ->
 #[derive(Clone)]
 pub(super) struct Decoder {
     book: Arc<Codebook>,
-    size: Size,
+    pub(super) size: Size,
 }
 
 impl Decoder {

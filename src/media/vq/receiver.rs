@@ -3,7 +3,7 @@
 use super::codebook::{Codebook, Purpose};
 use super::stream::Assembly;
 use super::{picture, speech};
-use crate::media::{Heard, Incoming, Medium};
+use crate::media::{Heard, Incoming, Medium, SAMPLE_COST};
 use anyhow::{Context, Result};
 use std::sync::Arc;
 
@@ -81,6 +81,14 @@ impl Incoming for Receiver {
 
     fn progress(&self) -> Option<[usize; 2]> {
         Some([self.assembly.intact_packets(), self.assembly.packets_per_pass()?])
+    }
+
+    fn cost(&self) -> usize {
+        match &self.decoder {
+            Some(Decoder::Picture(decoder)) => decoder.size.width * decoder.size.height,
+            Some(Decoder::Speech(decoder)) => SAMPLE_COST * decoder.samples,
+            None => 0,
+        }
     }
 
     fn decode(&self) -> Result<Medium<'_>> {

@@ -90,7 +90,7 @@ pub(crate) fn encode(speech: &[f32], book: &Codebook, packet_bytes: usize) -> Re
 #[derive(Clone)]
 pub(super) struct Decoder {
     book: Arc<Codebook>,
-    samples: usize,
+    pub(super) samples: usize,
 }
 
 impl Decoder {

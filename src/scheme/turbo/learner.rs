@@ -192,7 +192,7 @@ impl Learner {
             *noise += vector::correlate(readings, &path.gains).re / heard.len() as f32;
             readings.iter_mut().zip(&path.gains).for_each(|(sum, gain)| *sum = gain - *sum);
             let (sent, arrived) = arrivals(path, heard.len());
-            let terms = self.residual[arrived].iter().zip(&self.means[sent.clone()]);
+            let terms = self.residual[arrived].iter().zip(self.means.iter().skip(sent.start));
             vectorised!(for (reading, (residual, mean)) in readings[sent].iter_mut().zip(terms) {
                 *reading += residual * mean.conj();
             });

@@ -1,0 +1,191 @@
+//! marola's speed beside that of GNU Radio and liquid-dsp, in interleaved rounds of one run.
+//!
+//! Needs Linux, `c++`, and Debian's `gnuradio` and `libliquid-dev`. `GNURADIO_PYTHON` names another
+//! Python than `/usr/bin/python3`.
+
+mod blocks;
+#[path = "../../src/dsp/mod.rs"]
+#[allow(unused, reason = "only the decoders are timed")]
+mod dsp;
+#[allow(unused, reason = "only the decoders are timed")]
+mod fec;
+mod kernels;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use std::collections::BTreeMap;
+use std::process::{Command, ExitCode, Stdio};
+use std::time::Instant;
+use support::{Run, Sandbox, cost, in_project, number};
+
+const ROUNDS: usize = 5;
+const OFFSETS: &str = "--cfo 25k --clock-ppm 100 --delay random --phase random";
+const RX: &str = "rx --from signal.cf32 --sample-rate 500k";
+const RX_THRESHOLD: &str = "rx --from threshold.cf32 --sample-rate 500k";
+const RX_NOISE: &str = "rx --from noise.cf32 --sample-rate 500k";
+const RX_WIDE: &str = "rx --from wide.cs8 --sample-rate 20M --offset 3M";
+const TX: &str = "tx data.bin --to -";
+const CHANNEL: &str = "channel --from clean.sigmf-data --to - --channel rayleigh --snr 8";
+const SIM: &str = "sim --mode qpsk-1/2 --snr 1.5 --max-bits 40M";
+
+/// A row, the row that it is divided by if any, and the least that the result may be.
+const TARGETS: [(&str, Option<&str>, f64); 13] = [
+    ("rx", Some("GNU Radio QPSK"), 8.0),
+    ("rx, AVX2", Some("GNU Radio QPSK"), 5.0),
+    ("rx, threshold", Some("GNU Radio QPSK"), 4.0),
+    ("rx, noise", Some("GNU Radio QPSK"), 15.0),
+    ("rx", Some("liquid-dsp flexframe"), 1.0),
+    ("rx, 20M cs8", None, 80.0),
+    ("tx", None, 100.0),
+    ("LDPC", Some("GNU Radio cc_decoder"), 3.0),
+    ("Viterbi", Some("GNU Radio cc_decoder"), 1.0),
+    ("channel", Some("GNU Radio fading_model"), 10.0),
+    ("two cores: rx", None, 1.7),
+    ("two cores: rx, threshold", None, 1.7),
+    ("two cores: sim", None, 1.7),
+];
+
+/// The numbers on a peer's last line.
+fn numbers(command: &mut Command) -> Vec<f64> {
+    let run = Run::from(command.output().unwrap());
+    assert_eq!(run.status, 0, "install gnuradio and libliquid-dev: {}", run.stderr);
+    let line = run.stdout.lines().last().unwrap_or_default();
+    line.split_whitespace().map(|word| word.parse().unwrap()).collect()
+}
+
+fn gnuradio(sandbox: &Sandbox, what: &str, file: &str) -> f64 {
+    let python = std::env::var_os("GNURADIO_PYTHON").unwrap_or("/usr/bin/python3".into());
+    let script = in_project("benches/peers/gnuradio_peer.py");
+    numbers(Command::new(python).arg(script).arg(what).arg(sandbox.path(file)))[0]
+}
+
+fn liquid(sandbox: &Sandbox, esn0_db: f64) -> Vec<f64> {
+    numbers(Command::new(sandbox.path("liquid")).arg(esn0_db.to_string()))
+}
+
+/// The wall time on one core over that on two.
+fn two_cores(sandbox: &Sandbox, arguments: &str) -> f64 {
+    let [one, two] = ["0", "0,1"].map(|cores| {
+        let (mut command, start) = (Command::new("taskset"), Instant::now());
+        command.args(["-c", cores, env!("CARGO_BIN_EXE_marola")]).args(arguments.split(' '));
+        cost(command.current_dir(sandbox.path("")), 0);
+        start.elapsed().as_secs_f64()
+    });
+    one / two
+}
+
+/// The CPU seconds and peak megabytes of a receiver that is piped so many frames.
+fn piped(sandbox: &Sandbox, frames: usize) -> (f64, f64) {
+    let mut tx = sandbox.command(&format!("ber tx --frames {frames} --to - --sample-rate 500k"));
+    let mut tx = tx.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let used = cost(
+        sandbox.command("ber rx --from - --sample-rate 500k").stdin(tx.stdout.take().unwrap()),
+        0,
+    );
+    assert!(tx.wait().unwrap().success());
+    used
+}
+
+/// Returns the Msample of the narrow recordings, of the wide one, and of `tx`.
+fn prepare(sandbox: &Sandbox) -> [f64; 3] {
+    let source = in_project("benches/peers/liquid_peer.cpp");
+    numbers(
+        Command::new("c++")
+            .arg("-O2")
+            .arg(source)
+            .args(["-lliquid", "-o"])
+            .arg(sandbox.path("liquid")),
+    );
+    sandbox.random_file("data.bin", 1_500_000);
+    sandbox.random_file("short.bin", 50_000);
+    let samples = |arguments: &str| number(&sandbox.report(arguments)["samples"]) / 1e6;
+    let narrow = samples("tx data.bin --to clean.sigmf-data --sample-rate 500k");
+    for (name, snr) in [("signal", 5.0), ("threshold", 0.85), ("noise", -60.0)] {
+        samples(&format!("channel --from clean.sigmf-data --to {name}.cf32 --snr {snr} {OFFSETS}"));
+    }
+    samples("tx short.bin --to wide.sigmf-data --sample-rate 20M --offset 3M --format cs16");
+    let wide = samples(&format!("channel --from wide.sigmf-data --to wide.cs8 --snr 22 {OFFSETS}"));
+    Command::new("sync").status().unwrap();
+    [narrow, wide, 2.0 * narrow]
+}
+
+fn main() -> ExitCode {
+    let sandbox = &Sandbox::new();
+    // A child's peak memory starts from its parent's, so this comes first.
+    let [short, long] = [5000, 50_000].map(|frames| piped(sandbox, frames));
+    let [narrow, wide, sent] = prepare(sandbox);
+    let speed = |arguments, samples: f64| samples / cost(&mut sandbox.command(arguments), 0).0;
+    let rows: [(&str, &dyn Fn() -> f64); 16] = [
+        ("GNU Radio QPSK", &|| gnuradio(sandbox, "qpsk", "signal.cf32")),
+        ("liquid-dsp flexframe", &|| liquid(sandbox, 12.0)[0]),
+        ("rx", &|| speed(RX, narrow)),
+        ("rx, AVX2", &|| narrow / cost(sandbox.command(RX).env("MAROLA_SIMD", "avx2"), 0).0),
+        ("rx, threshold", &|| speed(RX_THRESHOLD, narrow)),
+        ("rx, noise", &|| narrow / cost(&mut sandbox.command(RX_NOISE), 1).0),
+        ("rx, 20M cs8", &|| speed(RX_WIDE, wide)),
+        ("tx", &|| speed(TX, sent)),
+        ("GNU Radio cc_decoder", &|| gnuradio(sandbox, "viterbi", "data.bin")),
+        ("LDPC", &kernels::ldpc),
+        ("Viterbi", &kernels::viterbi),
+        ("GNU Radio fading_model", &|| gnuradio(sandbox, "fading", "clean.sigmf-data")),
+        ("channel", &|| speed(CHANNEL, narrow)),
+        ("two cores: rx", &|| two_cores(sandbox, RX)),
+        ("two cores: rx, threshold", &|| two_cores(sandbox, RX_THRESHOLD)),
+        ("two cores: sim", &|| two_cores(sandbox, SIM)),
+    ];
+    let rounds = [(); ROUNDS].map(|()| rows.map(|(_, measure)| measure()));
+    println!(
+        "Msample or Mbit for each CPU second, or a speed-up: median, least and most of {ROUNDS}"
+    );
+    let mut medians = BTreeMap::new();
+    for (row, (name, _)) in rows.iter().enumerate() {
+        let mut values = rounds.map(|round| round[row]);
+        values.sort_by(f64::total_cmp);
+        medians.insert(*name, values[ROUNDS / 2]);
+        println!(
+            "  {name:26}{:8.2}{:8.2}{:8.2}",
+            values[ROUNDS / 2],
+            values[0],
+            values[ROUNDS - 1]
+        );
+    }
+    println!("Against the targets");
+    let mut met = true;
+    for (name, peer, least) in TARGETS {
+        let figure = medians[name] / peer.map_or(1.0, |peer| medians[peer]);
+        let over = peer.map(|peer| format!(" over {peer}")).unwrap_or_default();
+        println!("  {name}{over}: {figure:.2} (at least {least})");
+        met &= figure >= least;
+    }
+    println!(
+        "  ten times the input: {:.1} times the time; {:.1} MB, then {:.1}",
+        long.0 / short.0,
+        short.1,
+        long.1
+    );
+    met &= long.0 < 11.0 * short.0 && long.1 < 1.25 * short.1;
+    println!("  frames at the threshold: {}", sandbox.report(RX_THRESHOLD)["frames"]);
+
+    println!("Nanoseconds a sample");
+    let commands = [
+        (RX, narrow),
+        (RX_THRESHOLD, narrow),
+        (RX_NOISE, narrow),
+        (RX_WIDE, wide),
+        (TX, sent),
+        (CHANNEL, narrow),
+    ];
+    for (arguments, samples) in commands {
+        let block = |(name, time): (String, f64)| format!(" {name} {:.1};", time / samples / 1e6);
+        println!(
+            "  {arguments}:\n   {}",
+            String::from_iter(
+                blocks::times(&mut sandbox.command(arguments)).into_iter().map(block)
+            )
+        );
+    }
+    let mut tries = (8..30).map(|halves| liquid(sandbox, f64::from(halves) / 2.0));
+    let heard = tries.find(|figures| figures[1] <= 0.01).unwrap();
+    println!("liquid-dsp loses 1 % of frames or fewer from a net Eb/N0 of {:.1} dB", heard[2]);
+    ExitCode::from(u8::from(!met))
+}

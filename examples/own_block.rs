@@ -1,0 +1,29 @@
+//! Puts a saturating amplifier after the transmitter: `cargo run --example own_block`
+
+const GRAPH: &str = r#"
+version = 1
+connections = ["pattern -> encoder -> mapper -> shaper -> amplifier -> air -> front_end -> synchroniser -> estimator -> decoder -> meter"]
+
+[blocks]
+pattern = { type = "pattern_source", frames = 50 }
+encoder = { type = "channel_encoder", mode = "16qam-1/2" }
+mapper = { type = "mapper" }
+shaper = { type = "pulse_shaper" }
+amplifier = { type = "custom", name = "limiter" }
+air = { type = "channel", snr = 12 }
+front_end = { type = "front_end" }
+synchroniser = { type = "synchroniser" }
+estimator = { type = "channel_estimator" }
+decoder = { type = "iterative_decoder" }
+meter = { type = "ber_meter" }
+"#;
+
+fn main() -> Result<(), marola::Error> {
+    let limiter = |samples: &mut [marola::Sample], _sample_rate: f64| {
+        for sample in samples {
+            *sample /= (sample.norm() / 0.4).max(1.0);
+        }
+    };
+    println!("{}", marola::Flowgraph::parse(GRAPH)?.with_block("limiter", limiter).run()?);
+    Ok(())
+}

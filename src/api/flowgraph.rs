@@ -1,0 +1,43 @@
+//! Flowgraphs, with a program's own blocks among marola's.
+
+use super::{Error, Sample};
+use crate::blocks::{BLOCKS, custom};
+use crate::graph::{self, Graph, Operator};
+use crate::monitor::Tally;
+use std::path::Path;
+
+/// A graph of blocks, which can do all that `marola run` does.
+pub struct Flowgraph {
+    graph: graph::Flowgraph,
+    operator: Operator,
+}
+
+impl Flowgraph {
+    /// Reads the text of a flowgraph file. Relative paths start from the working folder.
+    pub fn parse(toml: &str) -> Result<Self, Error> {
+        let graph = graph::Flowgraph::parse(toml, Path::new("flowgraph")).map_err(Error)?;
+        Ok(Self { graph, operator: Operator::default() })
+    }
+
+    /// Supplies the code for the block that has `type = "custom"` and this `name`.
+    ///
+    /// It runs on a thread of its own, and may change each chunk of samples as it passes. It is
+    /// also given their rate. The samples of several antennas are interleaved.
+    #[must_use]
+    pub fn with_block(
+        self,
+        name: &str,
+        process: impl FnMut(&mut [Sample], f64) + Send + 'static,
+    ) -> Self {
+        self.operator.shared::<custom::Supplied>().lock().insert(name.into(), Box::new(process));
+        self
+    }
+
+    /// Runs until the sources end, and returns the report that `marola run --json` would print.
+    pub fn run(self) -> Result<String, Error> {
+        let (table, mut tally) = ([&BLOCKS[..], &[custom::CUSTOM]].concat(), Tally::default());
+        let graph = Graph::build(&self.graph, &table, &self.operator).map_err(Error)?;
+        graph.run(|events| events.for_each(|event| tally.add(event))).map_err(Error)?;
+        Ok(tally.json().to_string())
+    }
+}

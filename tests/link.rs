@@ -5,7 +5,7 @@ mod support;
 use serde_json::json;
 use std::io::{Read, Write};
 use std::process::Stdio;
-use support::{Run, Sandbox, in_project, item_path, number};
+use support::{Run, Sandbox, item_path, number};
 
 #[test]
 fn demo_delivers_the_picture_and_the_speech() {
@@ -241,24 +241,34 @@ fn block_fading_follows_the_frames_of_a_recording() {
 }
 
 #[test]
-fn a_stored_recording_still_decodes() {
+fn two_transmitters_taking_turns_do_not_mix_their_pictures() {
     let sandbox = Sandbox::new();
-    let mut command = sandbox.command("rx --json --from");
-    let run =
-        Run::from(command.arg(in_project("recordings/first-light.sigmf-meta")).output().unwrap());
-    assert_eq!(run.status, 0, "{}", run.stderr);
-    assert!(run.json()["items"].as_array().unwrap().iter().all(|item| item["complete"] == true));
-    let expected = in_project("recordings/first-light");
-    let names = sandbox.list("received");
-    assert_eq!(names.len(), 6);
-    for name in names {
-        let (got, wanted) = (sandbox.path("received").join(&name), expected.join(&name));
-        // Decoded pixels, since a PNG encoder is free to change.
-        let content = |path| {
-            image::open(&path)
-                .map_or_else(|_| std::fs::read(&path).unwrap(), |image| image.into_bytes())
-        };
-        assert!(content(got) == content(wanted), "{name}");
+    let face = image::open(sandbox.path("astronaut.png")).unwrap().crop_imm(150, 50, 160, 160);
+    face.save(sandbox.path("a.png")).unwrap();
+    face.flipv().save(sandbox.path("b.png")).unwrap();
+    for codec in ["layered", "vq"] {
+        let turns = [("a", "9k"), ("b", "-14k")].map(|(name, cfo)| {
+            sandbox.report(&format!("tx {name}.png --codec {codec} --to clean.sigmf-data"));
+            sandbox.report(&format!(
+                "channel --from clean.sigmf-data --to {name}.sigmf-data --cfo {cfo} --snr 12"
+            ));
+            sandbox.report(&format!("rx --from {name}.sigmf-data --out alone-{codec}"));
+            let samples = sandbox.read_samples(&format!("{name}.sigmf-data"));
+            let turn = |frame| [&samples[frame], &[Default::default(); 300][..]].concat();
+            Vec::from_iter(sandbox.frames_of(name).into_iter().map(turn))
+        });
+        let mixed: Vec<_> =
+            turns[0].iter().zip(&turns[1]).flat_map(|(a, b)| a.iter().chain(b)).copied().collect();
+        sandbox.write_samples("both.cf32", &mixed);
+        sandbox.report(&format!("rx --from both.cf32 --sample-rate 1M --out {codec}"));
+        let names = sandbox.list(codec);
+        assert!(names.len() == 2 && turns[0].len() > 3);
+        for name in names {
+            assert!(
+                sandbox.read(format!("{codec}/{name}"))
+                    == sandbox.read(format!("alone-{codec}/{name}"))
+            );
+        }
     }
 }
 

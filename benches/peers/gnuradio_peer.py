@@ -14,7 +14,7 @@ from gnuradio import filter as filters
 SAMPLES_PER_SYMBOL = 2
 ROLL_OFF = 0.25
 LOOP_BANDWIDTH = 2 * math.pi / 200
-SAMPLES = 4_000_000
+SAMPLES = 2_000_000
 FRAME_BITS = 3840
 FRAMES = 5000
 

@@ -26,7 +26,10 @@ const RX_NOISE: &str = "rx --from noise.cf32 --sample-rate 500k";
 const RX_WIDE: &str = "rx --from wide.cs8 --sample-rate 20M --offset 3M";
 const TX: &str = "tx data.bin --to -";
 const CHANNEL: &str = "channel --from clean.sigmf-data --to - --channel rayleigh --snr 8";
-const SIM: &str = "sim --mode qpsk-1/2 --snr 1.5 --max-bits 40M";
+/// A scheduler may take a good part of a second to spread threads, so these runs are longer.
+const LONG_RX: &str = "rx --from signal.cs8 --sample-rate 500k";
+const LONG_RX_THRESHOLD: &str = "rx --from threshold.cs8 --sample-rate 500k";
+const SIM: &str = "sim --mode qpsk-1/2 --snr 1.5 --max-bits 200M";
 
 /// A row, the row that it is divided by if any, and the least that the result may be.
 const TARGETS: [(&str, Option<&str>, f64); 13] = [
@@ -100,8 +103,12 @@ fn prepare(sandbox: &Sandbox) -> [f64; 3] {
     sandbox.random_file("short.bin", 50_000);
     let samples = |arguments: &str| number(&sandbox.report(arguments)["samples"]) / 1e6;
     let narrow = samples("tx data.bin --to clean.sigmf-data --sample-rate 500k");
-    for (name, snr) in [("signal", 5.0), ("threshold", 0.85), ("noise", -60.0)] {
+    for (name, snr) in [("signal", 5.0), ("threshold", 0.9), ("noise", -60.0)] {
         samples(&format!("channel --from clean.sigmf-data --to {name}.cf32 --snr {snr} {OFFSETS}"));
+    }
+    for (name, copies) in [("signal", 6), ("threshold", 3)] {
+        samples(&format!("record --from {name}.cf32 --sample-rate 500k --to {name}.cs8"));
+        sandbox.write(&format!("{name}.cs8"), sandbox.read(format!("{name}.cs8")).repeat(copies));
     }
     samples("tx short.bin --to wide.sigmf-data --sample-rate 20M --offset 3M --format cs16");
     let wide = samples(&format!("channel --from wide.sigmf-data --to wide.cs8 --snr 22 {OFFSETS}"));
@@ -129,8 +136,8 @@ fn main() -> ExitCode {
         ("Viterbi", &kernels::viterbi),
         ("GNU Radio fading_model", &|| gnuradio(sandbox, "fading", "clean.sigmf-data")),
         ("channel", &|| speed(CHANNEL, narrow)),
-        ("two cores: rx", &|| two_cores(sandbox, RX)),
-        ("two cores: rx, threshold", &|| two_cores(sandbox, RX_THRESHOLD)),
+        ("two cores: rx", &|| two_cores(sandbox, LONG_RX)),
+        ("two cores: rx, threshold", &|| two_cores(sandbox, LONG_RX_THRESHOLD)),
         ("two cores: sim", &|| two_cores(sandbox, SIM)),
     ];
     let rounds = [(); ROUNDS].map(|()| rows.map(|(_, measure)| measure()));

@@ -112,19 +112,23 @@ impl<T> Found<T> {
     }
 }
 
-macro_rules! name_items {
-    ($($item:ty => $name:literal,)*) => {
-        $(impl Item for $item { const NAME: &'static str = $name; })*
+macro_rules! items {
+    ($($item:ty => $name:literal $queue:literal,)*) => {
+        $(impl Item for $item {
+            const NAME: &'static str = $name;
+            const QUEUE: usize = $queue;
+        })*
     };
 }
 
-name_items! {
-    Packet => "packets",
-    Labels => "labels",
-    Symbols => "symbols",
-    Samples => "samples",
-    Baseband => "baseband",
-    Found<Burst> => "bursts",
-    Found<Estimated> => "evidence",
-    Found<Decoded> => "frames",
+// A receiver's longer queues keep every core busy. A transmitter's would only delay its stop.
+items! {
+    Packet => "packets" 8,
+    Labels => "labels" 8,
+    Symbols => "symbols" 8,
+    Samples => "samples" 8,
+    Baseband => "baseband" 16,
+    Found<Burst> => "bursts" 32,
+    Found<Estimated> => "evidence" 16,
+    Found<Decoded> => "frames" 32,
 }

@@ -3,6 +3,7 @@
 pub(crate) mod bits;
 pub(crate) mod cholesky;
 pub(crate) mod fft;
+pub(crate) mod interpolator;
 pub(crate) mod lanes;
 pub(crate) mod oscillator;
 pub(crate) mod path;

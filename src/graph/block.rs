@@ -9,6 +9,8 @@ use std::sync::Arc;
 pub(crate) trait Item: Clone + Send + 'static {
     /// The port type, as users see it.
     const NAME: &'static str;
+    /// How many a connection holds. This bounds memory, and a full one holds its sender back.
+    const QUEUE: usize = 8;
 }
 
 /// The input of a source, and the output of a sink.
@@ -68,26 +70,23 @@ pub(super) struct Link<End> {
     nap: Nap,
 }
 
-/// The items that a connection holds. This bounds memory, and a full one holds its sender back.
-const QUEUE: usize = 8;
-
 /// Given the blocks that send and receive, makes the sending end and the receiving end.
-pub(super) fn connect<T>(
+pub(super) fn connect<T: Item>(
     from: &Arc<Presence>,
     to: &Arc<Presence>,
 ) -> (Link<Sender<T>>, Link<Receiver<T>>) {
-    let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
+    let (sender, receiver) = crossbeam_channel::bounded(T::QUEUE);
     (
         Link { end: sender, peer: to.clone(), nap: Nap::default() },
         Link { end: receiver, peer: from.clone(), nap: Nap::default() },
     )
 }
 
-impl<T> Link<Sender<T>> {
+impl<T: Item> Link<Sender<T>> {
     /// Says whether the item was taken.
     fn send(&mut self, mut item: T) -> bool {
         if self.end.is_full() {
-            self.nap.take(|| 1.0 - self.end.len() as f32 / QUEUE as f32);
+            self.nap.take(|| 1.0 - self.end.len() as f32 / T::QUEUE as f32);
         }
         loop {
             match self.end.send_timeout(item, POLL) {
@@ -99,12 +98,12 @@ impl<T> Link<Sender<T>> {
     }
 }
 
-impl<T> Iterator for Link<Receiver<T>> {
+impl<T: Item> Iterator for Link<Receiver<T>> {
     type Item = T;
 
     fn next(&mut self) -> Option<T> {
         if self.end.is_empty() {
-            self.nap.take(|| self.end.len() as f32 / QUEUE as f32);
+            self.nap.take(|| self.end.len() as f32 / T::QUEUE as f32);
         }
         loop {
             match self.end.recv_timeout(POLL) {

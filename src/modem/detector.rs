@@ -84,8 +84,7 @@ impl Detector {
     /// There are several when echoes leave it open which peaks belong together.
     pub(super) fn search(&mut self, window: &[C32]) -> (usize, Vec<Candidate>) {
         for start in (0..8).map(|block| block * STRIDE) {
-            self.spectrum.copy_from_slice(&window[start..start + FFT_SIZE]);
-            self.ffts.forward(&mut self.spectrum);
+            self.ffts.forward_into(&window[start..start + FFT_SIZE], &mut self.spectrum);
             for chirp in &mut self.chirps {
                 vectorised!(multiply(&self.spectrum, &chirp.template, &mut self.product));
                 self.ffts.inverse(&mut self.product);

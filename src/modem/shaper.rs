@@ -1,6 +1,7 @@
 //! Symbols to samples.
 
 use super::ROLL_OFF;
+use crate::dsp::interpolator::Interpolator;
 use crate::dsp::resampler::{Resampler, Shape};
 use crate::dsp::{C32, channel_of, interleave, oscillator::Oscillator, pulse, simd::vectorised};
 
@@ -12,17 +13,27 @@ const HALF_SPAN: f64 = 12.0;
 /// Silence around a transmission. It is longer than the pulse, so a burst starts and ends in zeros.
 pub(super) const GUARD_SYMBOLS: usize = 16;
 
+/// Beyond this many samples a symbol, the outputs of one run of symbols no longer fit the cache.
+const MOST_INTERPOLATED: f64 = 128.0;
+
+fn response(t: f64) -> f64 {
+    AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5)
+}
+
 /// Its first output comes [`GUARD_SYMBOLS`] before the first symbol.
 pub(super) fn pulse_filter(samples_per_symbol: f64) -> Resampler {
-    let response =
-        |t| AMPLITUDE * pulse::root_raised_cosine(t, ROLL_OFF) * pulse::kaiser(t / HALF_SPAN, 2.5);
     let shape = Shape { response, half_span: HALF_SPAN, phases: 1024 };
     Resampler::new(1.0 / samples_per_symbol, -(GUARD_SYMBOLS as f64), shape)
 }
 
+enum Filter {
+    Whole(Interpolator),
+    Any(Resampler),
+}
+
 /// Root-raised-cosine shaping at any number of samples a symbol, and the shift to the offset.
 struct Antenna {
-    filter: Resampler,
+    filter: Filter,
     oscillator: Option<Oscillator>,
     samples_per_symbol: f64,
     symbols_done: u64,
@@ -31,7 +42,17 @@ struct Antenna {
 impl Antenna {
     fn new(samples_per_symbol: f64, offset_per_sample: f64) -> Self {
         Self {
-            filter: pulse_filter(samples_per_symbol),
+            filter: if samples_per_symbol.fract() == 0.0 && samples_per_symbol <= MOST_INTERPOLATED
+            {
+                Filter::Whole(Interpolator::new(
+                    samples_per_symbol as usize,
+                    GUARD_SYMBOLS,
+                    HALF_SPAN as usize,
+                    response,
+                ))
+            } else {
+                Filter::Any(pulse_filter(samples_per_symbol))
+            },
             oscillator: (offset_per_sample != 0.0).then(|| Oscillator::new(offset_per_sample, 0.0)),
             samples_per_symbol,
             symbols_done: 0,
@@ -46,7 +67,10 @@ impl Antenna {
     fn process(&mut self, symbols: &[C32], samples: &mut Vec<C32>) {
         let done = samples.len();
         self.symbols_done += symbols.len() as u64;
-        self.filter.process(symbols, samples);
+        match &mut self.filter {
+            Filter::Whole(filter) => filter.process(symbols, samples),
+            Filter::Any(filter) => filter.process(symbols, samples),
+        }
         let too_high = |sample: &C32| sample.norm_sqr() > PEAK * PEAK;
         if vectorised!(samples[done..].iter().fold(false, |any, sample| any | too_high(sample))) {
             for peak in samples[done..].iter_mut().filter(|sample| too_high(sample)) {

@@ -70,7 +70,10 @@ impl Survey {
         self.peak = self.peak.max(f32::from_bits(peak));
         self.sum += widen(sum);
         self.energy += f64::from(energy);
-        if energy > 0.0 || !self.filling.0.is_empty() {
+        // Copying every stretch of steady noise would be much of the work of listening to it.
+        let to_beat =
+            self.excerpts.get(1).map_or(0.0, |(kept, energy)| 1.03 * energy / kept.len() as f64);
+        if f64::from(energy) > to_beat * samples.len() as f64 || !self.filling.0.is_empty() {
             self.filling.0.extend_from_slice(samples);
             self.filling.1 += f64::from(energy);
         }

@@ -158,7 +158,7 @@ fn the_slowest_mode_acquires_a_lone_frame_at_minus_2_db() {
 #[test]
 fn under_two_frames_in_a_hundred_are_lost_in_fading_or_echoes_at_8_db() {
     let sent = send_full("qpsk-1/2", 150);
-    for doppler in [0.002, 0.01] {
+    for doppler in [0.002, 0.01, 0.02] {
         assert!(
             lost_through(&sent, &Settings { fading: rayleigh(doppler), ..offsets(8.0) }) <= 3,
             "{doppler}"

@@ -11,10 +11,13 @@ use crate::dsp::{
     C32, C64, narrow, oscillator::Oscillator, parabola_peak, phasor, toeplitz, vector, widen,
 };
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 /// A frequency joins the band if it is this far above the floor. At 2 it would remove as much
 /// error as it lets in noise; a little more keeps noise from widening the band.
 const BAND_THRESHOLD: f32 = 2.5;
+/// A band that stands less than this above the floor may be the tip of a wider one.
+const LOW_BAND: f32 = 10.0;
 /// What a band must score, in noise powers for each independent frequency, to be believed alone.
 const BAND_SIGNIFICANCE: f32 = 15.0;
 /// What a richer model must gain, in noise powers, beyond twice its degrees of freedom.
@@ -95,7 +98,7 @@ impl Smoother {
         }
         let size = fast_size(readings.len() * 3 / 2);
         self.periodogram(readings, size);
-        let (own, floor, score) = self.occupied_band(1e-6 * energy / len);
+        let (own, floor, score) = self.occupied_band(1e-6 * energy / len, main.is_none());
         let clear = score * len / size as f32 > BAND_SIGNIFICANCE * floor;
         let mut band = match main {
             Some(main) if clear => {
@@ -186,7 +189,8 @@ impl Smoother {
     }
 
     /// The stretch of spectrum that most exceeds the threshold, the floor, and that excess.
-    fn occupied_band(&mut self, least_floor: f32) -> (Band, f32, f32) {
+    /// Only a gain that `is_there` for certain is sought nearer the floor than that.
+    fn occupied_band(&mut self, least_floor: f32, is_there: bool) -> (Band, f32, f32) {
         // The lower quartile of an exponential variable is 0.288 of its mean.
         self.sorted.clear();
         self.sorted.extend(self.spectrum.iter().step_by(3));
@@ -194,14 +198,26 @@ impl Smoother {
         let rough =
             *self.sorted.select_nth_unstable_by_key(quartile, |power| power.to_bits()).1 / 0.288;
         let (bins, _) = strongest_stretch(&self.spectrum, BAND_THRESHOLD * rough.max(least_floor));
-        let outside = self.spectrum.len() - bins.len();
-        let floor = if outside < self.spectrum.len() / 4 {
-            rough
-        } else {
-            (sum(&self.spectrum[..bins.start]) + sum(&self.spectrum[bins.end..])) / outside as f32
+        let floor = self.mean_outside(&bins).unwrap_or(rough);
+        // Very fast fading fills most of the spectrum, and the floor then shows only at its ends.
+        let eighth = self.spectrum.len() / 8;
+        let ends = (sum(&self.spectrum[..eighth]) + sum(&self.spectrum[7 * eighth..]))
+            / (self.spectrum.len() - 6 * eighth) as f32;
+        let scatter = (8.0 / self.window.len() as f32).sqrt();
+        let mut floor =
+            if ends < floor * (1.0 - 2.5 * scatter) { ends } else { floor }.max(least_floor);
+        let (mut bins, score) = strongest_stretch(&self.spectrum, BAND_THRESHOLD * floor);
+        let height = |bins: &Range<usize>, floor: f32| {
+            sum(&self.spectrum[bins.clone()]) / bins.len() as f32 / floor
         };
-        let floor = floor.max(least_floor);
-        let (bins, score) = strongest_stretch(&self.spectrum, BAND_THRESHOLD * floor);
+        if is_there && height(&bins, floor) < LOW_BAND {
+            let (wide, _) = strongest_stretch(&self.spectrum, 1.3 * floor);
+            floor = self.mean_outside(&wide).unwrap_or(floor).max(least_floor);
+            // The level at which a bin is as likely to be inside as outside.
+            let height = height(&wide, floor).max(2.0);
+            let threshold = (height * height.ln() / (height - 1.0)).min(BAND_THRESHOLD);
+            bins = strongest_stretch(&self.spectrum, threshold * floor).0;
+        }
         let moment: f32 =
             bins.clone().map(|bin| (bin - bins.start) as f32 * self.spectrum[bin]).sum();
         let centre = moment / (sum(&self.spectrum[bins.clone()]) + least_floor);
@@ -211,6 +227,13 @@ impl Smoother {
             centre: self.frequency_of(bins.start as f64 + f64::from(centre)),
         };
         (band, floor, score)
+    }
+
+    /// `None` if too little is left.
+    fn mean_outside(&self, bins: &Range<usize>) -> Option<f32> {
+        let outside = self.spectrum.len() - bins.len();
+        let total = sum(&self.spectrum[..bins.start]) + sum(&self.spectrum[bins.end..]);
+        (outside >= self.spectrum.len() / 4).then(|| total / outside as f32)
     }
 
     fn peak_frequency(&self) -> f64 {
@@ -284,7 +307,7 @@ fn sum(values: &[f32]) -> f32 {
 }
 
 /// The run of values whose total excess over `threshold` is greatest, and that total (Kadane).
-fn strongest_stretch(values: &[f32], threshold: f32) -> (std::ops::Range<usize>, f32) {
+fn strongest_stretch(values: &[f32], threshold: f32) -> (Range<usize>, f32) {
     let (mut best, mut best_total) = (0..1, f32::MIN);
     let (mut start, mut total) = (0, 0.0);
     for (index, value) in values.iter().enumerate() {

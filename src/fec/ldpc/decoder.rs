@@ -1,7 +1,7 @@
 //! The layered fixed-point decoder: its memory and its schedule.
 
 use super::layer::{self, CHANNEL_LIMIT, Lanes, Route, SCALE};
-use super::{Code, base_graph::Edge};
+use super::{CORE_ROWS, Code, base_graph::Edge};
 use crate::dsp::simd::vectorised;
 use fearless_simd::prelude::*;
 use std::ops::Range;
@@ -9,13 +9,20 @@ use std::ops::Range;
 /// The widest vector of any back end, in bytes.
 const MAX_LANES: usize = 64;
 const MAX_DEGREE: usize = 19;
+/// One in so many of the iterations allowed, the first, use the quick rule. They finish most frames,
+/// and the exact rule takes the others as far as it would have alone.
+const QUICK_SHARE: usize = 6;
+/// From this lifting size on, the core rows alone show that the message is right, an iteration sooner
+/// than all would.
+const CORE_SUFFICES: usize = 192;
 
 /// Decodes one codeword at a time, vectorised across the checks of each block row.
 ///
 /// The result is the same, bit for bit, on every back end.
 #[derive(Default)]
 pub(crate) struct Decoder {
-    channel: Vec<f32>,
+    sums: Vec<f32>,
+    channel: Vec<i8>,
     /// Two banks for each column: a row reads one and writes the other.
     beliefs: Vec<i8>,
     columns: Vec<Column>,
@@ -59,7 +66,11 @@ impl Decoder {
             let within = bits.start % z;
             let len = bits.len().min(z - within);
             let beliefs = &self.beliefs[self.columns[bits.start / z].start(within, z)..][..len];
-            llrs.extend(beliefs.iter().map(|&belief| f32::from(belief) * (1.0 / SCALE)));
+            let start = llrs.len();
+            llrs.resize(start + len, 0.0);
+            vectorised!(for (llr, &belief) in llrs[start..].iter_mut().zip(beliefs) {
+                *llr = f32::from(belief) * (1.0 / SCALE);
+            });
             bits.start += len;
         }
     }
@@ -84,16 +95,20 @@ impl Decoder {
         self.messages.resize(padded * code.rows.iter().map(Vec::len).sum::<usize>(), 0);
         let correction: V = layer::correction_table(simd);
         let mut routes = [Route::default(); MAX_DEGREE];
-        'iterations: for _ in 0..max_iterations {
+        'iterations: for iteration in 0..max_iterations {
+            let exact = iteration >= max_iterations / QUICK_SHARE;
             let mut done = 0;
-            for row in &code.rows {
+            // The light rows know most at the start, and the core then has the last word.
+            for row in code.rows.iter().rev() {
                 let routes = self.route(row, z, &mut routes);
                 let messages = &mut self.messages[done..done + padded * row.len()];
                 done += messages.len();
                 macro_rules! update_by_degree {
                     ($($degree:literal)*) => {
-                        match row.len() {
-                            $($degree => layer::update::<S, V, $degree>(
+                        match (row.len(), exact) {
+                            $(($degree, true) => layer::update::<S, V, $degree, true>(
+                                correction, routes, z, &mut self.beliefs, messages),
+                            ($degree, false) => layer::update::<S, V, $degree, false>(
                                 correction, routes, z, &mut self.beliefs, messages),)*
                             _ => unreachable!("the base graphs have no other degree"),
                         }
@@ -106,7 +121,7 @@ impl Decoder {
                         Column { current: spare, spare: current, rotation: edge.shift };
                 }
             }
-            for row in &code.rows {
+            for row in &code.rows[..if z < CORE_SUFFICES { code.rows.len() } else { CORE_ROWS }] {
                 let routes = self.route(row, z, &mut routes);
                 if !layer::satisfied::<S, V>(simd, routes, z, &self.beliefs) {
                     continue 'iterations;
@@ -127,34 +142,37 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn load(&mut self, code: &Code, mut llrs: &[f32]) {
+    fn load(&mut self, code: &Code, llrs: &[f32]) {
         /// Adding this leaves a small number, rounded, in the low bits of the float.
         const ROUNDER: f32 = 12_582_912.0;
-        let z = code.lifting;
-        self.channel.clear();
-        self.channel.resize(code.columns() * z, 0.0);
-        for run in code.sent_runs() {
-            let (now, later) = llrs.split_at(run.len());
-            for (sum, llr) in self.channel[run].iter_mut().zip(now) {
-                *sum += llr;
+        let (z, filler) = (code.lifting, code.filler());
+        // A long transmission goes round the codeword more than once.
+        let period = code.columns() * z - 2 * z - filler.len();
+        if llrs.len() > period {
+            llrs[..period].clone_into(&mut self.sums);
+            for again in llrs[period..].chunks(period) {
+                self.sums.iter_mut().zip(again).for_each(|(sum, llr)| *sum += llr);
             }
-            llrs = later;
+        }
+        let mut llrs = if llrs.len() > period { &self.sums } else { llrs };
+        self.channel.clear();
+        self.channel.resize(code.columns() * z, 0);
+        self.channel[filler].fill(i8::MAX);
+        for run in code.sent_runs().take(2) {
+            let now = llrs.split_off(..run.len()).unwrap_or_default();
+            for (belief, llr) in self.channel[run].iter_mut().zip(now) {
+                *belief =
+                    ((llr * SCALE).clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT) + ROUNDER).to_bits() as i8;
+            }
         }
         let bank = (2 * z + MAX_LANES).next_multiple_of(MAX_LANES);
         self.beliefs.resize(2 * bank * code.columns() + MAX_LANES, 0);
         let aligned = self.beliefs.as_ptr().addr().wrapping_neg() % MAX_LANES;
         self.columns.clear();
-        let filler = code.filler();
         for (index, channel) in self.channel.chunks_exact(z).enumerate() {
             let current = aligned + 2 * bank * index;
-            let (first, copy) = self.beliefs[current..current + 2 * z].split_at_mut(z);
-            for (belief, llr) in first.iter_mut().zip(channel) {
-                let level = (llr * SCALE).clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT);
-                *belief = (level + ROUNDER).to_bits() as i8;
-            }
-            let within = |bit: usize| bit.saturating_sub(index * z).min(z);
-            first[within(filler.start)..within(filler.end)].fill(i8::MAX);
-            copy.copy_from_slice(first);
+            self.beliefs[current..][..z].copy_from_slice(channel);
+            self.beliefs[current + z..][..z].copy_from_slice(channel);
             self.columns.push(Column { current, spare: current + bank, rotation: 0 });
         }
     }

@@ -11,6 +11,9 @@ pub(super) const CHANNEL_LIMIT: f32 = 40.0;
 /// `SCALE * ln(1 + exp(-i / SCALE))`, rounded.
 const CORRECTION: [u8; 16] = [4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0];
 
+/// What the quick rule takes off for the bits that it leaves out: for most edges, and for the least sure.
+const OFFSETS: [u8; 2] = [0, 2];
+
 /// Where one edge finds its column's beliefs, already rotated, and where it leaves the new ones.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Route {
@@ -43,12 +46,29 @@ pub(super) fn correction_table<S: Simd, V: Lanes<S>>(simd: S) -> V {
     V::from_fn(simd, |lane| CORRECTION[lane % 16])
 }
 
-/// Updates every check of a block row of degree `D`.
+/// For each edge, the magnitude of the sum of all the others.
+#[inline(always)]
+fn exact<S: Simd, V: Lanes<S>, const D: usize>(sizes: [V; D], correction: V, last: V) -> [V; D] {
+    let (mut others, mut after) = (sizes, sizes[D - 1]);
+    others[1] = sizes[0];
+    for edge in 2..D {
+        others[edge] = box_plus(others[edge - 1], sizes[edge - 1], correction, last);
+    }
+    for edge in (1..D - 1).rev() {
+        others[edge] = box_plus(others[edge], after, correction, last);
+        after = box_plus(after, sizes[edge], correction, last);
+    }
+    others[0] = after;
+    others
+}
+
+/// Updates every check of a block row of degree `D`: `EXACT`ly, or in under half the time from its
+/// two least sure bits alone (Guilloud, Boutillon and Danger 2003).
 ///
 /// New beliefs are written twice, `lifting` apart, so that any rotation of them is contiguous.
 /// Lanes past `lifting` hold rubbish; going from the last vector to the first overwrites it.
 #[inline(always)]
-pub(super) fn update<S: Simd, V: Lanes<S>, const D: usize>(
+pub(super) fn update<S: Simd, V: Lanes<S>, const D: usize, const EXACT: bool>(
     correction: V,
     routes: &[Route],
     lifting: usize,
@@ -63,31 +83,32 @@ pub(super) fn update<S: Simd, V: Lanes<S>, const D: usize>(
         let at = vector * V::LEN;
         let mut inputs = [zero; D];
         let mut sizes = [limit; D];
-        let mut parity = zero;
+        let (mut parity, mut least, mut second) = (zero, V::splat(simd, 127), V::splat(simd, 127));
         for edge in 0..D {
             let from = routes[edge].read + at;
             let belief = V::Signed::from_slice(simd, &beliefs[from..from + V::LEN]);
             let old = V::Signed::from_slice(simd, &messages[edge * V::LEN..][..V::LEN]);
             inputs[edge] = belief.saturating_sub(old);
-            sizes[edge] = inputs[edge].abs().to_bytes().min(V::splat(simd, 127));
+            sizes[edge] = inputs[edge].abs().to_bytes();
+            if EXACT {
+                sizes[edge] = sizes[edge].min(V::splat(simd, 127));
+            } else {
+                (least, second) = (least.min(sizes[edge]), second.min(least.max(sizes[edge])));
+            }
             parity ^= inputs[edge];
         }
-        let mut before = sizes;
-        for edge in 1..D - 1 {
-            before[edge] = box_plus(before[edge - 1], sizes[edge], correction, last);
+        if EXACT {
+            sizes = exact(sizes, correction, last);
         }
-        let mut after = sizes[D - 1];
-        for edge in (0..D).rev() {
-            let size = if edge == D - 1 {
-                before[edge - 1]
-            } else if edge == 0 {
-                after
-            } else {
-                let size = box_plus(before[edge - 1], after, correction, last);
-                after = box_plus(after, sizes[edge], correction, last);
-                size
+        let to_others = box_plus(least, second, correction, last)
+            .saturating_sub(V::splat(simd, OFFSETS[0]))
+            .min(limit);
+        let to_least = second.saturating_sub(V::splat(simd, OFFSETS[1])).min(limit);
+        for edge in 0..D {
+            let size = match EXACT {
+                true => sizes[edge].min(limit),
+                false => sizes[edge].simd_eq(least).select(to_least, to_others),
             };
-            let size = size.min(limit);
             let negative = (parity ^ inputs[edge]).simd_lt(zero);
             let message = V::Signed::from_bytes(negative.select(zero.to_bytes() - size, size));
             let belief = inputs[edge].saturating_add(message);

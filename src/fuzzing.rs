@@ -387,14 +387,19 @@ mod tests {
         }
     }
 
+    /// Unlike the fuzzer's build, this one also panics on an overflow.
     #[test]
-    fn inputs_that_once_made_a_panic_do_so_no_more() {
-        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/fuzz");
-        let mut count = 0;
-        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-            run(path.extension().unwrap().to_str().unwrap(), &std::fs::read(&path).unwrap());
-            count += 1;
-        }
-        assert!(count > 0);
+    fn no_kept_input_makes_a_panic() {
+        let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/fuzz");
+        let folder = std::env::var_os("FUZZ_INPUTS").map_or(kept, Into::into);
+        let mut paths: Vec<_> =
+            std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+        assert!(!paths.is_empty());
+        paths.retain(|path| {
+            let target = path.extension().or(path.parent().unwrap().file_name()).unwrap();
+            let data = std::fs::read(path).unwrap();
+            std::panic::catch_unwind(|| run(target.to_str().unwrap(), &data)).is_err()
+        });
+        assert!(paths.is_empty(), "{paths:#?}");
     }
 }

@@ -55,6 +55,7 @@ impl Runner {
                 // Ctrl-C came while an input was awaited, so the report is of a run that did nothing.
                 let has = |name: &str| flowgraph.has(name);
                 let nothing = [
+                    flowgraph.writes_standard_output().then_some(Event::UsingStandardOutput),
                     has("front_end").then_some(Event::Receiving),
                     has("ber_meter")
                         .then(|| Event::ErrorRates { second: None, total: Default::default() }),

@@ -27,6 +27,11 @@ impl Flowgraph {
         self.blocks.iter().any(|block| block.type_name == type_name)
     }
 
+    pub(crate) fn writes_standard_output(&self) -> bool {
+        let mut settings = self.blocks.iter().flat_map(|block| &block.settings);
+        settings.any(|(key, value)| matches!(&key[..], "to" | "out") && value.text == "-")
+    }
+
     /// Adds a block that is fed by `after`, or starts a chain.
     pub(crate) fn add(
         &mut self,

@@ -77,7 +77,14 @@ impl SymbolLink {
             let (antennas, known, places) =
                 (channel.pass(&self.symbols), &self.known, &self.places);
             let knowledge = if self.setup.known > 0 { Knowledge::Delays } else { Knowledge::Exact };
-            let reception = Reception { antennas, knowledge, doppler: self.doppler, known, places };
+            let reception = Reception {
+                antennas,
+                knowledge,
+                doppler: self.doppler,
+                known,
+                places,
+                checksum: None,
+            };
             if self.mean_amplitude.is_some() || !self.codec.receive(&reception, &mut llrs) {
                 weigh(antennas, self.mean_amplitude, &mut self.evidence);
                 if soft || !self.codec.decide(&self.evidence, &mut llrs) {

@@ -132,6 +132,7 @@ fn receive(
             doppler,
             known: &known,
             places: &places,
+            checksum: Some(&|llrs| frame::verify(header, llrs).is_some()),
         },
         llrs,
     )

@@ -20,6 +20,8 @@ pub(super) struct Reading {
 
 #[derive(Default)]
 pub(super) struct HeaderReader {
+    /// Set by a reading whose pilots were strong enough for a header.
+    pub(super) heard_pilots: bool,
     smoother: Smoother,
     decoder: Decoder,
     code: Option<Code>,
@@ -81,6 +83,7 @@ impl HeaderReader {
         if snr < LEAST_PILOT_SNR {
             return None;
         }
+        self.heard_pilots = true;
         self.code.take_if(|code| code.sent_bits() != 2 * slots);
         let code = self.code.get_or_insert_with(|| header::code(slots));
         if !self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), 40) {

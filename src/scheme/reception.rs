@@ -13,6 +13,8 @@ pub(crate) enum Knowledge {
     Delays,
 }
 
+pub(crate) type Checksum<'a> = &'a dyn Fn(&[f32]) -> bool;
+
 pub(crate) struct Reception<'a> {
     pub(crate) antennas: &'a [Observation],
     pub(crate) knowledge: Knowledge,
@@ -23,4 +25,6 @@ pub(crate) struct Reception<'a> {
     pub(crate) known: &'a [C32],
     /// The periods with data, in order.
     pub(crate) places: &'a [usize],
+    /// Says whether soft bits hold the frame's checksum, so that a receiver may stop.
+    pub(crate) checksum: Option<Checksum<'a>>,
 }

@@ -8,6 +8,9 @@ use anyhow::Result;
 
 /// With no frames to send, the passing of time is still announced this often.
 const TICK_SECONDS: f64 = 0.02;
+/// And this often once the air has been quiet for so long, since each tick wakes every later block.
+const IDLE_TICK_SECONDS: f64 = 0.1;
+const IDLE_SECONDS: f64 = 2.0;
 
 pub(in crate::blocks) struct SynchroniserBlock {
     /// For the two sides of [`Baseband`].
@@ -16,6 +19,7 @@ pub(in crate::blocks) struct SynchroniserBlock {
     /// The last input, without its samples.
     latest: Option<Baseband>,
     announced: f64,
+    last_frame: f64,
     noted_swap: bool,
     context: Context,
 }
@@ -28,6 +32,7 @@ impl Build for SynchroniserBlock {
             found: Default::default(),
             latest: None,
             announced: 0.0,
+            last_frame: 0.0,
             noted_swap: false,
             context: context.clone(),
         })
@@ -58,11 +63,13 @@ impl SynchroniserBlock {
                     "I and Q are swapped in these samples; decoding them the right way round"
                 );
             }
-            self.announced = burst.sync.start;
+            (self.announced, self.last_frame) = (burst.sync.start, burst.sync.start);
             output.send(Found { until: burst.sync.start, frame: Some(burst), signal });
         }
         let until = self.synchronisers[side].searched_until();
-        if last || until - self.announced > TICK_SECONDS * signal.symbol_rate {
+        let is_idle = until - self.last_frame > IDLE_SECONDS * signal.symbol_rate;
+        let tick = if is_idle { IDLE_TICK_SECONDS } else { TICK_SECONDS };
+        if last || until - self.announced > tick * signal.symbol_rate {
             self.announced = until;
             output.send(Found { frame: None, until, signal });
         }

@@ -18,6 +18,9 @@ const FAR_ENOUGH: usize = 3000;
 /// far enough but the nearest one in so many.
 const SPARSE_DEGREE: usize = 10;
 const SPARSE_SHARE: usize = 16;
+/// With more bits of degree 2 than this for each check, a lot would close short cycles of them, and
+/// each is a light codeword. Those bits then take the very furthest checks.
+const MOST_PAIRS: f64 = 0.6;
 
 #[derive(Clone)]
 pub(super) struct Graph {
@@ -51,11 +54,13 @@ impl Explorer {
         bit: usize,
         candidates: Range<usize>,
         quotas: &[usize],
+        is_thorough: bool,
     ) -> Option<usize> {
         let (first, mut layer, mut reached) = (self.next, graph.checks_of[bit].clone(), 0);
         let mut left = candidates.len();
         let takes_emptiest = graph.first_added > 0;
         let is_sparse = !takes_emptiest
+            && !is_thorough
             && quotas.get(candidates.start).is_some_and(|&quota| quota < SPARSE_DEGREE);
         let most = if is_sparse { graph.bits_of.len() / SPARSE_SHARE } else { usize::MAX };
         self.bit_marks[bit] = first;
@@ -164,9 +169,12 @@ impl Graph {
         quotas.extend(shares(wanted.sum(), new.len()));
         self.bits_of.resize(checks, Vec::new());
         self.first_added = new.start;
+        let pairs = degrees.iter().filter(|&&degree| degree == 2).count();
+        let is_crowded = pairs as f64 > MOST_PAIRS * checks as f64;
         self.grow(seed, progress, |graph, explorer, bit| {
             for _ in graph.checks_of[bit].len()..degrees[bit] {
-                graph.join(bit, explorer.furthest(graph, bit, new.clone(), &quotas));
+                let is_thorough = is_crowded && degrees[bit] == 2;
+                graph.join(bit, explorer.furthest(graph, bit, new.clone(), &quotas, is_thorough));
             }
         })
     }
@@ -181,7 +189,10 @@ impl Graph {
         let empty = Self { bits_of: vec![Vec::new(); checks], ..Self::new(self.checks_of.len()) };
         empty.grow(seed, progress, |graph, explorer, bit| {
             for &whole in &self.checks_of[bit] {
-                graph.join(bit, explorer.furthest(graph, bit, parts(whole as usize), &quotas));
+                graph.join(
+                    bit,
+                    explorer.furthest(graph, bit, parts(whole as usize), &quotas, false),
+                );
             }
         })
     }

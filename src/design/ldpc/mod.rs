@@ -219,6 +219,18 @@ mod tests {
     }
 
     #[test]
+    fn a_code_of_degree_two_has_no_word_of_three_bits() {
+        // Its bits join 500 checks, 8 at each. Joined by lot, they would make 7^3 / 6 triangles.
+        let pairs = Ensemble { rates: vec![0.75], degrees: vec!["2:1".parse().ok()], ..regular() };
+        let checks = pairs.grow(2000, 1, &mut |_| Ok(())).unwrap().remove(0).unwrap().checks;
+        let meet = |a: &[u32], b: &[u32]| a != b && a.iter().any(|bit| b.contains(bit));
+        for check in &checks {
+            let near: Vec<_> = checks.iter().filter(|other| meet(check, other)).collect();
+            assert!(near.len() > 5 && near.iter().all(|a| near.iter().all(|b| !meet(a, b))));
+        }
+    }
+
+    #[test]
     fn a_grown_matrix_has_its_degrees_no_cycle_of_four_and_its_message_first() {
         let matrix = regular().grow(504, 1, &mut |_| Ok(())).unwrap().remove(0).unwrap();
         let mut degrees = [0; 504];

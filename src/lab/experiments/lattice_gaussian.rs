@@ -111,10 +111,13 @@ pub(super) fn nesting(bench: &mut Bench) -> Result<Outcome> {
             most_blocks: 5000,
         };
         let curve = curve(bench, label, mode, sweep)?;
-        findings.push(Finding {
-            thesis,
-            ..Finding::new(format!("SNR for 1 % frame errors: {label}"), "dB", curve.falls_to(0.01))
-        });
+        findings.extend([
+            Finding::new(format!("SNR for 1 % frame errors: {label}"), "dB", curve.falls_to(0.01)),
+            Finding {
+                thesis,
+                ..Finding::new("  and for 1 % of words", "dB", curve.falls_to(0.02))
+            },
+        ]);
         curves.push(curve.0);
     }
     let notes = &["A frame here is two words, one on I and one on Q; the thesis's is one."];

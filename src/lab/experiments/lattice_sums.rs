@@ -22,6 +22,8 @@ enum Way {
     Thesis,
     /// The same, counting the errors of one level, with that below it known.
     Level(usize),
+    /// Any coefficients, and the exact metric.
+    Exact,
     /// As `marola relay` does: invertible coefficients, and the exact metric.
     Relay,
 }
@@ -51,6 +53,7 @@ impl SumLink {
             Link { gains: [0, 1].map(|at| widen(gains[at][0])), snr: (1.0 / seen.noise).into() };
         let (a, metric) = match self.way {
             Way::Relay => (link.best_invertible(), Metric::Exact),
+            Way::Exact => (link.best(), Metric::Exact),
             _ => (link.best(), Metric::Scaled),
         };
         let sum = self.sums.combine(a, [&messages[0], &messages[1]]);
@@ -132,6 +135,7 @@ fn run(bench: &mut Bench, title: &str, fading: Fading, rows: &[Row]) -> Result<O
         let label = match way {
             Way::Thesis => name.into(),
             Way::Level(level) => format!("{name}, level {level}"),
+            Way::Exact => format!("{name}, exact"),
             Way::Relay => format!("{name}, as relay"),
         };
         let (first_db, step_db) = match fading {
@@ -170,8 +174,8 @@ fn run(bench: &mut Bench, title: &str, fading: Fading, rows: &[Row]) -> Result<O
         plot.series.push(series);
     }
     let notes = &[
-        "The thesis's way takes any coefficients, and scales for the least squared error. \"As relay\" takes\n\
-        only those that both stations can undo, and weighs every pair of points.",
+        "The thesis's way takes any coefficients, and scales for the least squared error. \"Exact\" weighs\n\
+        every pair of points. So does \"as relay\", with only coefficients that both stations can undo.",
     ];
     Ok(Outcome { findings, notes, plot })
 }
@@ -184,7 +188,7 @@ pub(super) fn fixed(bench: &mut Bench) -> Result<Outcome> {
         ("lattice-ldpc-16qam", Way::Relay, None),
         ("lattice-conv-16qam", Way::Thesis, Some(6.77)),
         ("lattice-conv-64qam", Way::Thesis, Some(10.82)),
-        ("lattice-conv-64qam", Way::Relay, None),
+        ("lattice-conv-64qam", Way::Exact, Some(10.82)),
     ];
     let mut outcome = run(bench, "Sums from two stations with fixed gains", Fading::None, &rows)?;
     for (bits, reference) in [(0.94, -5.33), (2.0, -1.14), (2.94, 2.49), (4.94, 15.47)] {

@@ -88,7 +88,7 @@ impl Link {
             let antennas = channel.pass(&Vec::from_iter(labels.into_iter().map(point)));
             let (knowledge, known, places) = (Knowledge::Exact, &known[..], &places[..]);
             codec.receive(
-                &Reception { antennas, knowledge, doppler: 0.0, known, places },
+                &Reception { antennas, knowledge, doppler: 0.0, known, places, checksum: None },
                 &mut llrs,
             );
 

@@ -148,12 +148,6 @@ impl Coder {
         });
     }
 
-    /// Whether it is very unlikely that any bit is wrong.
-    pub(super) fn is_sure(&self) -> bool {
-        let doubts = self.message_llrs().iter().filter(|llr| llr.abs() < 20.0);
-        doubts.map(|llr| (-llr.abs()).exp()).sum::<f32>() < 0.01
-    }
-
     pub(super) fn message_llrs(&self) -> &[f32] {
         &self.llrs[..self.message_bits]
     }

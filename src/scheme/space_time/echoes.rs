@@ -1,9 +1,11 @@
 //! The likelihood of each edge of a trellis whose registers span a channel's echoes.
 
 use super::decoder::Labelled;
+use crate::dsp::lanes::{LANES, Lanes, Vector, load};
 use crate::dsp::path::{Observation, Path};
 use crate::dsp::{C32, simd::vectorised, vector};
 use crate::scheme::{Moments, reception::Reception};
+use fearless_simd::prelude::*;
 use std::ops::Range;
 
 /// Echoes weaker than this share of the noise, all together, are not worth more states.
@@ -63,18 +65,20 @@ pub(super) fn within(
 /// A trellis that spans echoes.
 pub(super) struct Detector {
     pub(super) labelled: Labelled,
-    /// For each lag, what each edge sent then: the real and imaginary parts of both antennas' points.
-    parts: Vec<[Vec<f32>; 4]>,
+    /// For each lag, what each vector of edges sent then: the real and imaginary parts of both
+    /// antennas' points.
+    parts: Vec<Vec<[Lanes; 4]>>,
 }
 
 impl Detector {
     /// `points` has the two points of each pair.
     pub(super) fn new(labelled: Labelled, points: &[[C32; 2]]) -> Self {
         let parts: &[[f32; 4]] = bytemuck::cast_slice(points);
-        let of_lag = |pairs: &Vec<u8>| {
-            [0, 1, 2, 3]
-                .map(|part| pairs.iter().map(|&pair| parts[usize::from(pair)][part]).collect())
+        let vector = |pairs: &[u8]| {
+            let pair = |lane: usize| usize::from(pairs[lane % pairs.len()]);
+            [0, 1, 2, 3].map(|part| std::array::from_fn(|lane| parts[pair(lane)][part]))
         };
+        let of_lag = |pairs: &Vec<u8>| pairs.chunks(LANES).map(vector).collect();
         Self { parts: labelled.sent.iter().map(of_lag).collect(), labelled }
     }
 }
@@ -85,8 +89,8 @@ pub(super) struct Echoes<'a> {
     pub(super) antennas: &'a [Observation],
     pub(super) delays: Range<isize>,
     pub(super) detector: &'a Detector,
-    /// The real and imaginary parts of what each edge would make arrive.
-    pub(super) arriving: [Vec<f32>; 2],
+    /// The lags whose data is heard in a period, with the gain from each antenna.
+    pub(super) lags: Vec<(usize, [C32; 2])>,
 }
 
 impl Echoes<'_> {
@@ -97,29 +101,26 @@ impl Echoes<'_> {
         let until = places.get(step + 1).copied().unwrap_or(places[step] + self.delays.len());
         for antenna in self.antennas {
             for period in places[step]..until {
-                vectorised!(self.add_period(antenna, step, period, metrics));
+                vectorised!(simd => self.add_period(simd, antenna, step, period, metrics));
             }
         }
     }
 
     #[inline(always)]
-    fn add_period(
+    fn add_period<S: Simd>(
         &mut self,
+        simd: S,
         antenna: &Observation,
         step: usize,
         period: usize,
         metrics: &mut [f32],
     ) {
-        let (Reception { known, places, .. }, edges) = (self.reception, metrics.len());
+        let Reception { known, places, .. } = self.reception;
         let Some(&(mut rest)) = antenna.heard.get(period.wrapping_add_signed(self.delays.start))
         else {
             return;
         };
-        let [re, im] = self.arriving.each_mut().map(|parts| {
-            parts.clear();
-            parts.resize(edges, 0.0);
-            &mut parts[..edges]
-        });
+        self.lags.clear();
         let sources = self.delays.clone().zip((0..=period).rev());
         for (delay, source) in sources.filter(|(_, source)| 2 * source < known.len()) {
             let mut gains = [C32::ZERO; 2];
@@ -127,21 +128,27 @@ impl Echoes<'_> {
                 gains[path.antenna] = path.gains[source];
             }
             let ([g, h], mut held) = (gains, places[..=step].iter().rev().take(self.delays.len()));
-            let Some(lag) = held.position(|&place| place == source) else {
-                rest -= g * known[2 * source] + h * known[2 * source + 1];
-                continue;
-            };
-            let [a, b, c, d] = &self.detector.parts[lag];
-            let (a, b, c, d) = (&a[..edges], &b[..edges], &c[..edges], &d[..edges]);
-            for edge in 0..edges {
-                re[edge] += g.re * a[edge] - g.im * b[edge] + h.re * c[edge] - h.im * d[edge];
-                im[edge] += g.re * b[edge] + g.im * a[edge] + h.re * d[edge] + h.im * c[edge];
+            match held.position(|&place| place == source) {
+                Some(lag) => self.lags.push((lag, gains)),
+                None => rest -= g * known[2 * source] + h * known[2 * source + 1],
             }
         }
         let precision = 1.0 / antenna.noise;
-        for edge in 0..edges {
-            metrics[edge] -=
-                precision * ((rest.re - re[edge]).powi(2) + (rest.im - im[edge]).powi(2));
+        for (at, metrics) in metrics.chunks_mut(LANES).enumerate() {
+            let [mut re, mut im] = [Vector::splat(simd, rest.re), Vector::splat(simd, rest.im)];
+            for &(lag, [g, h]) in &self.lags {
+                let [a, b, c, d] = &self.detector.parts[lag][at];
+                let (a, b, c, d) = (load(simd, a), load(simd, b), load(simd, c), load(simd, d));
+                re = a.mul_add(-g.re, b.mul_add(g.im, c.mul_add(-h.re, d.mul_add(h.im, re))));
+                im = a.mul_add(-g.im, b.mul_add(-g.re, c.mul_add(-h.im, d.mul_add(-h.re, im))));
+            }
+            let misses = re.mul_add(re, im * im) * precision;
+            match <&mut Lanes>::try_from(&mut *metrics) {
+                Ok(whole) => (load(simd, whole) - misses).store_array(whole),
+                Err(_) => {
+                    metrics.iter_mut().zip(misses.as_slice()).for_each(|(sum, miss)| *sum -= miss)
+                }
+            }
         }
     }
 }

@@ -110,13 +110,8 @@ impl SpaceTimeCodec {
             };
             Detector::new(labelled, points)
         });
-        let mut echoes = Echoes {
-            reception,
-            antennas: &antennas,
-            delays,
-            detector,
-            arriving: Default::default(),
-        };
+        let mut echoes =
+            Echoes { reception, antennas: &antennas, delays, detector, lags: Vec::new() };
         let detector = &detector.labelled;
         if name == "supertrellis" {
             return coder
@@ -232,7 +227,7 @@ impl Codec for SpaceTimeCodec {
                     self.detect(reception, &antennas, round);
                 }
             }
-            if on_air && self.coder.is_sure() {
+            if reception.checksum.is_some_and(|holds| holds(self.coder.message_llrs())) {
                 break;
             }
         }

@@ -106,7 +106,7 @@ impl Sweeper {
             decoder.decode(trellis, metrics, false);
             let kept = decoder.posteriors.chunks_exact(edges).skip(OVERLAP).take(window);
             for (at, posteriors) in kept.enumerate() {
-                let best = labellings.map(|labels| best_by(labels, posteriors));
+                let best = best_by(labellings, posteriors);
                 for (lane, step) in (first + at..steps).step_by(window).take(LANES).enumerate() {
                     take(
                         step,
@@ -118,12 +118,19 @@ impl Sweeper {
     }
 }
 
-/// The best of the edges' metrics for each of their labels.
-fn best_by(labels: &[u8], metrics: &[[f32; LANES]]) -> Pairs<[f32; LANES]> {
-    let mut best = [[IMPOSSIBLE; LANES]; 16];
-    vectorised!(simd => for (&label, metric) in labels.iter().zip(metrics) {
-        let best = &mut best[usize::from(label & 15)];
-        f32x4::load_array_ref(simd, best).max(f32x4::load_array_ref(simd, metric)).store_array(best);
+/// The best of the edges' metrics for each of their labels, in each labelling.
+fn best_by<const N: usize>(
+    labellings: [&[u8]; N],
+    metrics: &[[f32; LANES]],
+) -> [Pairs<[f32; LANES]>; N] {
+    let mut best = [[[IMPOSSIBLE; LANES]; 16]; N];
+    let labellings = labellings.map(|labels| &labels[..metrics.len()]);
+    vectorised!(simd => for (edge, metric) in metrics.iter().enumerate() {
+        let metric = f32x4::load_array_ref(simd, metric);
+        for (best, labels) in best.iter_mut().zip(labellings) {
+            let best = &mut best[usize::from(labels[edge] & 15)];
+            f32x4::load_array_ref(simd, best).max(metric).store_array(best);
+        }
     });
     best
 }

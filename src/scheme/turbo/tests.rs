@@ -75,7 +75,14 @@ impl Block {
     fn errors(&mut self, antennas: &[Observation], knowledge: Knowledge, doppler: f64) -> usize {
         let (known, mut llrs) = (vec![C32::ZERO; self.symbols.len()], Vec::new());
         let places = Vec::from_iter(0..known.len());
-        let reception = Reception { antennas, knowledge, doppler, known: &known, places: &places };
+        let reception = Reception {
+            antennas,
+            knowledge,
+            doppler,
+            known: &known,
+            places: &places,
+            checksum: None,
+        };
         assert!(self.codec.receive(&reception, &mut llrs));
         assert_eq!(llrs.len(), self.message.len());
         llrs.iter().zip(&self.message).filter(|&(&llr, &bit)| u8::from(llr < 0.0) != bit).count()
@@ -118,8 +125,14 @@ fn the_equaliser_gives_the_posteriors_of_a_search_of_all_sequences() {
         product += chance * f64::from(signs[4] * signs[2]);
     }
     let (knowledge, places) = (Knowledge::Exact, &places[..]);
-    let reception =
-        Reception { antennas: &antennas, knowledge, doppler: 0.0, known: &known, places };
+    let reception = Reception {
+        antennas: &antennas,
+        knowledge,
+        doppler: 0.0,
+        known: &known,
+        places,
+        checksum: None,
+    };
     on_every_back_end(|name| {
         let (mut equaliser, mut extrinsic) = (Equaliser::default(), Vec::new());
         equaliser.run(&reception, &priors, &mut extrinsic);

@@ -16,7 +16,8 @@ fn power(path: &Path) -> f32 {
 }
 
 /// The delays that a trellis is to cover: the shortest run that leaves out next to nothing, or no
-/// more than `share` of the power, and then `spare` more; or else the best run of `most_taps`.
+/// more than `share` of the power beyond what the best run of `most_taps` would, and then `spare`
+/// more; or else that run.
 pub(super) fn span(
     antennas: &[Observation],
     most_taps: usize,
@@ -38,7 +39,8 @@ pub(super) fn span(
     };
     let least =
         |limit: f32| (1..most_taps).find(|&taps| loss(&best(taps)) < limit).unwrap_or(most_taps);
-    best(least(NEGLIGIBLE).min(least(share * loss(&(0..0))) + spare))
+    let enough = if share > 0.0 { loss(&best(most_taps)) + share * loss(&(0..0)) } else { 0.0 };
+    best(least(NEGLIGIBLE).min(least(enough) + spare))
 }
 
 /// What an antenna heard less its paths outside a span, as far as the symbols are believed. The

@@ -16,9 +16,8 @@ use std::{borrow::Cow, collections::BTreeMap};
 const LEAST_DOPPLER: f64 = 3e-4;
 
 /// On a waveform every echo has long, weak tails. A trellis starts by leaving out up to this share
-/// of the power, which is cancelled instead, and takes a tap more after so many rounds.
+/// of the power, which is cancelled instead, and takes a tap more in later rounds.
 const CANCELLED_SHARE: f32 = 0.06;
-const NARROW_ROUNDS: usize = 3;
 
 /// The registers that a receiver detects with, on a channel of so many taps.
 pub(super) fn registers(code: Code, receiver: Option<&str>, taps: usize) -> Registers {
@@ -90,7 +89,8 @@ impl SpaceTimeCodec {
         let has_trellis = matches!(name, "supertrellis" | "separate");
         let most_taps = if has_trellis { (1..).take_while(fits).count() } else { 1 };
         let share = if reception.knowledge == Knowledge::Estimated { CANCELLED_SHARE } else { 0.0 };
-        let delays = echoes::span(antennas, most_taps, share, usize::from(round >= NARROW_ROUNDS));
+        let narrow_rounds = if name == "supertrellis" { 1 } else { 3 };
+        let delays = echoes::span(antennas, most_taps, share, usize::from(round >= narrow_rounds));
         let mut antennas = Cow::from(antennas);
         if antennas
             .iter()
@@ -208,7 +208,7 @@ impl Codec for SpaceTimeCodec {
         // But for that of the air, these are the thesis's numbers, beyond which it saw no gain.
         let usual = match (self.name, learns) {
             ("viterbi", false) => return false,
-            ("supertrellis", false) if on_air => NARROW_ROUNDS + 1,
+            ("supertrellis", false) if on_air => 2,
             ("viterbi", true) | ("supertrellis", false) => 1,
             ("separate", false) => 5,
             ("separate", true) => 8,

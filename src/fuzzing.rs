@@ -325,21 +325,18 @@ fn codebook_seeds() -> Vec<Vec<u8>> {
 fn mode(data: &[u8]) -> Option<()> {
     let (_, built) = with_files(&[("mode", data)], |path| mode_file::read(path).ok())?;
     // A codec borrows its scheme for ever, so only a few are made.
-    (built.0.symbols(40) <= MOST_SYMBOLS && crc32fast::hash(data) % 16 == 0).then_some(()).map_or(
-        Some(()),
-        |()| {
-            let scheme = Mode::built(mode_file::FIRST_FILE_ID, "mode", built).scheme;
-            let (mut codec, mut labels, mut llrs) =
-                (scheme.codec(40, Receiver::default()), Vec::new(), Vec::new());
-            codec.encode(&SplitMix(1).bits(40), &mut labels);
-            let matched =
-                labels.iter().map(|&label| scheme.points()[usize::from(label)] * 9.0).collect();
-            codec.decode(&Evidence { matched, gram: vec![9.0; labels.len()] }, &mut llrs);
-            codec.moments(&mut Vec::new());
-            assert!(llrs.len() == 40 && labels.len() == scheme.symbols(40));
-            Some(())
-        },
-    )
+    if built.0.symbols(40) > MOST_SYMBOLS || !crc32fast::hash(data).is_multiple_of(16) {
+        return Some(());
+    }
+    let scheme = Mode::built(mode_file::FIRST_FILE_ID, "mode", built).scheme;
+    let (mut codec, mut labels, mut llrs) =
+        (scheme.codec(40, Receiver::default()), Vec::new(), Vec::new());
+    codec.encode(&SplitMix(1).bits(40), &mut labels);
+    let matched = labels.iter().map(|&label| scheme.points()[usize::from(label)] * 9.0).collect();
+    codec.decode(&Evidence { matched, gram: vec![9.0; labels.len()] }, &mut llrs);
+    codec.moments(&mut Vec::new());
+    assert!(llrs.len() == 40 && labels.len() == scheme.symbols(40));
+    Some(())
 }
 
 fn mode_seeds() -> Vec<Vec<u8>> {

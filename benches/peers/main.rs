@@ -106,7 +106,7 @@ fn prepare(sandbox: &Sandbox) -> [f64; 3] {
     for (name, snr) in [("signal", 5.0), ("threshold", 0.9), ("noise", -60.0)] {
         samples(&format!("channel --from clean.sigmf-data --to {name}.cf32 --snr {snr} {OFFSETS}"));
     }
-    for (name, copies) in [("signal", 6), ("threshold", 3)] {
+    for (name, copies) in [("signal", 12), ("threshold", 6)] {
         samples(&format!("record --from {name}.cf32 --sample-rate 500k --to {name}.cs8"));
         sandbox.write(&format!("{name}.cs8"), sandbox.read(format!("{name}.cs8")).repeat(copies));
     }

@@ -19,12 +19,6 @@ impl Ffts {
         self.run(values, FftDirection::Forward);
     }
 
-    pub(crate) fn forward_into(&mut self, values: &[C32], spectrum: &mut [C32]) {
-        let plan = self.planner.plan_fft_forward(values.len());
-        self.scratch.resize(self.scratch.len().max(plan.get_immutable_scratch_len()), C32::ZERO);
-        plan.process_immutable_with_scratch(values, spectrum, &mut self.scratch);
-    }
-
     /// The inverse transform, not divided by its length.
     pub(crate) fn inverse(&mut self, values: &mut [C32]) {
         self.run(values, FftDirection::Inverse);

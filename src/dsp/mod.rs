@@ -2,6 +2,7 @@
 
 pub(crate) mod bits;
 pub(crate) mod cholesky;
+pub(crate) mod correlator;
 pub(crate) mod fft;
 pub(crate) mod interpolator;
 pub(crate) mod lanes;

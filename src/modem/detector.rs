@@ -5,15 +5,15 @@
 
 use super::ROLL_OFF;
 use super::layout::{CHIRP_SYMBOLS, PREAMBLE};
-use crate::dsp::{C32, fft::Ffts, parabola_peak, pulse, simd::vectorised};
-use fearless_simd::{f32x16, prelude::*};
+use crate::dsp::correlator::{Correlator, Row, SIZE, STRETCHES};
+use crate::dsp::{C32, parabola_peak, pulse, simd::vectorised};
+use fearless_simd::{f32x8, prelude::*};
 
-const FFT_SIZE: usize = 1024;
 const CHIRP_SAMPLES: usize = 2 * CHIRP_SYMBOLS;
 /// Samples of the pulse's tails that the templates keep on each side.
 const TAIL: usize = 8;
 /// The lags that one transform yields.
-const STRIDE: usize = FFT_SIZE - CHIRP_SAMPLES - 2 * TAIL;
+const STRIDE: usize = SIZE - CHIRP_SAMPLES - 2 * TAIL;
 /// Lags are screened in cells of this many.
 const CELL: usize = 16;
 /// The cells on each side over which the mean power is taken.
@@ -32,11 +32,11 @@ const SINGLE_THRESHOLD: f32 = 4.5;
 const ECHO_THRESHOLD: f32 = 10.0;
 
 /// The start times that one call examines.
-pub(super) const SEARCH_SPAN: usize = 8 * STRIDE - (LEAD_CELLS + TRAIL_CELLS) * CELL;
+pub(super) const SEARCH_SPAN: usize = STRETCHES * STRIDE - (LEAD_CELLS + TRAIL_CELLS) * CELL;
 /// The samples that one call needs before the first start time.
 pub(super) const SEARCH_LEAD: usize = LEAD_CELLS * CELL + TAIL;
 /// The samples that one call needs in all.
-pub(super) const SEARCH_WINDOW: usize = 7 * STRIDE + FFT_SIZE;
+pub(super) const SEARCH_WINDOW: usize = (STRETCHES - 1) * STRIDE + SIZE;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
@@ -48,16 +48,14 @@ pub(super) struct Candidate {
 }
 
 pub(super) struct Detector {
-    ffts: Ffts,
-    chirps: [Correlator; 2],
-    spectrum: Vec<C32>,
-    product: Vec<C32>,
+    correlator: Correlator,
+    chirps: [Scores; 2],
 }
 
-struct Correlator {
-    template: Vec<C32>,
-    /// The squared correlation at each lag.
-    power: Vec<f32>,
+/// How well one chirp fits at each lag.
+struct Scores {
+    /// The squared correlation at each lag of each stretch.
+    power: Vec<Row>,
     cell_sums: Vec<f32>,
     cell_peaks: Vec<f32>,
     /// One over the mean power around each cell.
@@ -66,16 +64,8 @@ struct Correlator {
 
 impl Detector {
     pub(super) fn new() -> Self {
-        let mut ffts = Ffts::default();
-        let chirps = [0, 1].map(|half| {
-            Correlator::new(&PREAMBLE[half * CHIRP_SYMBOLS..][..CHIRP_SYMBOLS], &mut ffts)
-        });
-        Self {
-            ffts,
-            chirps,
-            spectrum: vec![C32::ZERO; FFT_SIZE],
-            product: vec![C32::ZERO; FFT_SIZE],
-        }
+        let templates = Vec::from_iter(PREAMBLE.chunks(CHIRP_SYMBOLS).map(template));
+        Self { correlator: Correlator::new(&templates), chirps: [(); 2].map(|()| Scores::new()) }
     }
 
     /// Looks for the first preamble in [`SEARCH_WINDOW`] samples.
@@ -83,15 +73,14 @@ impl Detector {
     /// Returns how many start times are dealt with, and the readings of the preamble, best first.
     /// There are several when echoes leave it open which peaks belong together.
     pub(super) fn search(&mut self, window: &[C32]) -> (usize, Vec<Candidate>) {
-        for start in (0..8).map(|block| block * STRIDE) {
-            self.ffts.forward_into(&window[start..start + FFT_SIZE], &mut self.spectrum);
-            for chirp in &mut self.chirps {
-                vectorised!(multiply(&self.spectrum, &chirp.template, &mut self.product));
-                self.ffts.inverse(&mut self.product);
-                vectorised!(simd => chirp.measure(simd, start, &self.product[..STRIDE]));
-            }
+        self.correlator.hear(window, STRIDE);
+        for (number, chirp) in self.chirps.iter_mut().enumerate() {
+            self.correlator.powers(number, &mut chirp.power);
+            vectorised!(simd => {
+                chirp.measure(simd);
+                chirp.normalise();
+            });
         }
-        self.chirps.iter_mut().for_each(Correlator::normalise);
 
         // With I and Q swapped, each chirp looks like the other.
         let [rising, falling] = &self.chirps;
@@ -130,34 +119,28 @@ fn partners(cell: usize) -> std::ops::Range<usize> {
     cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1
 }
 
-fn pairs_at(cell: usize, early: &Correlator, late: &Correlator) -> bool {
+fn pairs_at(cell: usize, early: &Scores, late: &Scores) -> bool {
     let first = early.score(cell);
     first > SINGLE_THRESHOLD
         && partners(cell)
             .any(|other| late.score(other) > SINGLE_THRESHOLD.max(PAIR_THRESHOLD - first))
 }
 
-#[inline(always)]
-fn multiply(a: &[C32], b: &[C32], product: &mut [C32]) {
-    for ((product, a), b) in product.iter_mut().zip(a).zip(b) {
-        *product = a * b;
-    }
+fn template(chirp: &[C32]) -> Vec<C32> {
+    let sample = |n: usize| {
+        let t = (n as f64 - TAIL as f64) / 2.0;
+        let pulse = |k: usize| pulse::root_raised_cosine(t - k as f64, ROLL_OFF) as f32;
+        let sum: C32 = chirp.iter().enumerate().map(|(k, point)| point * pulse(k)).sum();
+        sum / CHIRP_SAMPLES as f32
+    };
+    (0..CHIRP_SAMPLES + 2 * TAIL).map(sample).collect()
 }
 
-impl Correlator {
-    fn new(chirp: &[C32], ffts: &mut Ffts) -> Self {
-        let mut template = vec![C32::ZERO; FFT_SIZE];
-        for (n, sample) in template[..CHIRP_SAMPLES + 2 * TAIL].iter_mut().enumerate() {
-            let t = (n as f64 - TAIL as f64) / 2.0;
-            let pulse = |k: usize| pulse::root_raised_cosine(t - k as f64, ROLL_OFF) as f32;
-            *sample = chirp.iter().enumerate().map(|(k, point)| point * pulse(k)).sum();
-        }
-        ffts.forward(&mut template);
-        template.iter_mut().for_each(|bin| *bin = bin.conj() / (FFT_SIZE * CHIRP_SAMPLES) as f32);
-        let cells = vec![0.0; 8 * STRIDE / CELL];
+impl Scores {
+    fn new() -> Self {
+        let cells = vec![0.0; STRETCHES * STRIDE / CELL];
         Self {
-            template,
-            power: vec![0.0; 8 * STRIDE],
+            power: vec![Row::default(); STRIDE],
             cell_sums: cells.clone(),
             cell_peaks: cells.clone(),
             cell_scales: cells,
@@ -165,18 +148,21 @@ impl Correlator {
     }
 
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, first_lag: usize, correlation: &[C32]) {
-        let parts: &[f32] = bytemuck::cast_slice(correlation);
-        for (cell, parts) in (first_lag / CELL..).zip(parts.chunks_exact(2 * CELL)) {
-            let (re, im) = f32x16::from_slice(simd, &parts[..CELL])
-                .deinterleave(f32x16::from_slice(simd, &parts[CELL..]));
-            let power = re.mul_add(re, im * im);
-            power.store_slice(&mut self.power[cell * CELL..][..CELL]);
-            self.cell_sums[cell] = power.reduce_sum();
-            self.cell_peaks[cell] = power.reduce_max();
+    fn measure<S: Simd>(&mut self, simd: S) {
+        for (cell, rows) in self.power.as_chunks::<CELL>().0.iter().enumerate() {
+            let (mut sums, mut peaks) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
+            for row in rows {
+                let power = f32x8::load_array_ref(simd, row);
+                (sums, peaks) = (sums + power, peaks.max(power));
+            }
+            for stretch in 0..STRETCHES {
+                self.cell_sums[stretch * (STRIDE / CELL) + cell] = sums[stretch];
+                self.cell_peaks[stretch * (STRIDE / CELL) + cell] = peaks[stretch];
+            }
         }
     }
 
+    #[inline(always)]
     fn normalise(&mut self) {
         const CELLS: usize = 2 * SURROUND + 1;
         let scales = &mut self.cell_scales[SURROUND..=self.cell_sums.len() - SURROUND - 1];
@@ -193,18 +179,18 @@ impl Correlator {
 
     /// The lag of the highest peak in these cells, and of the next if it stands out too.
     fn peaks(&self, cells: std::ops::Range<usize>) -> Vec<f64> {
-        let power = &self.power;
+        let power = |lag: usize| self.power[lag % STRIDE][lag / STRIDE];
         let lags = cells.start * CELL..cells.end * CELL;
-        let higher = |a: &usize, b: &usize| power[*a].total_cmp(&power[*b]);
+        let higher = |a: &usize, b: &usize| power(*a).total_cmp(&power(*b));
         let best = lags.clone().max_by(higher).unwrap_or(lags.start);
         let is_echo = |&lag: &usize| {
             lag != best
-                && power[lag] > power[lag - 1].max(power[lag + 1]).max(0.2 * power[best])
-                && power[lag] * self.cell_scales[lag / CELL] > ECHO_THRESHOLD
+                && power(lag) > power(lag - 1).max(power(lag + 1)).max(0.2 * power(best))
+                && power(lag) * self.cell_scales[lag / CELL] > ECHO_THRESHOLD
         };
         let refine = |lag: usize| {
             lag as f64
-                + parabola_peak(power[lag - 1].sqrt(), power[lag].sqrt(), power[lag + 1].sqrt())
+                + parabola_peak(power(lag - 1).sqrt(), power(lag).sqrt(), power(lag + 1).sqrt())
         };
         std::iter::once(best).chain(lags.filter(is_echo).max_by(higher)).map(refine).collect()
     }

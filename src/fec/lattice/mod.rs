@@ -132,7 +132,7 @@ impl Lattice {
     fn meets_checks(&self, word: &[u8]) -> bool {
         self.levels.iter().enumerate().all(|(number, level)| match level {
             Level::Checks(matrix, _) => {
-                matrix.checks.iter().all(|check| sum(check, word) % (2 << number) == 0)
+                matrix.checks.iter().all(|check| sum(check, word).is_multiple_of(2 << number))
             }
             _ => true,
         })

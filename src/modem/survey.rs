@@ -142,7 +142,9 @@ fn humps(samples: &[C32]) -> Vec<Hump> {
             let middle = near.len() / 2;
             *near.select_nth_unstable_by(middle, f64::total_cmp).1
         };
-        let mut smooth: Vec<f64> = (0..bins).map(median).collect();
+        let step = width.div_ceil(8);
+        let held = |bin: usize| std::iter::repeat_n(median(bin + step / 2), step);
+        let mut smooth: Vec<f64> = (0..bins).step_by(step).flat_map(held).take(bins).collect();
         let mut sorted = smooth.clone();
         let floor = *sorted.select_nth_unstable_by(bins / 5, f64::total_cmp).1;
         let scatter = (bins as f64 / (samples.len() * width) as f64).sqrt();

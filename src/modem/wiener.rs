@@ -10,7 +10,7 @@ use crate::dsp::recycled::Recycled;
 use crate::dsp::{
     C32, C64, narrow, oscillator::Oscillator, parabola_peak, phasor, toeplitz, vector, widen,
 };
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 /// A frequency joins the band if it is this far above the floor. At 2 it would remove as much
@@ -169,9 +169,10 @@ impl Smoother {
     fn periodogram(&mut self, readings: &[C32], size: usize) {
         let len = readings.len();
         if self.window.len() != len {
-            let hann = |i: usize| (PI * (i as f64 + 0.5) / len as f64).sin().powi(2);
-            self.window =
-                (0..len).map(|i| (hann(i) / (0.375 * len as f64).sqrt()) as f32).collect();
+            let (step, scale) = (phasor(0.5 / len as f64), (0.375 * len as f64).sqrt().recip());
+            let turns = std::iter::successors(Some(step.sqrt()), |turn| Some(turn * step));
+            self.window.clear();
+            self.window.extend(turns.take(len).map(|turn| (turn.im * turn.im * scale) as f32));
         }
         self.values.clear();
         self.values

@@ -209,12 +209,13 @@ fn by_level(distances: [f64; 3]) -> Vec<Row> {
     ways.map(|(way, db)| ("lattice-ldpc-thesis", way, Some(db))).collect()
 }
 
+/// The thesis prints its two distances the other way round, but says that level 0 is the worse.
 pub(super) fn fixed_levels(bench: &mut Bench) -> Result<Outcome> {
     run(
         bench,
         "The thesis's LDPC lattice by level, fixed gains",
         Fading::None,
-        &by_level([6.84, 3.74, 6.84]),
+        &by_level([6.84, 6.84, 3.74]),
     )
 }
 

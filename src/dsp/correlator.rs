@@ -157,10 +157,18 @@ impl Correlator {
         let factors = spectrum.chunks_exact(QUARTER).zip(templates[template].chunks_exact(QUARTER));
         vectorised!(simd => {
             for (quarter, (heard, template)) in product.chunks_exact_mut(QUARTER).zip(factors) {
-                for ((product, heard), &bin) in quarter.iter_mut().zip(heard).zip(template) {
-                    Value::load(simd, heard).times(bin).store(product);
+                let fours = heard.as_chunks::<4>().0.iter().zip(template.as_chunks::<4>().0);
+                for (out, (heard, bins)) in quarter.as_chunks_mut::<4>().0.iter_mut().zip(fours) {
+                    let [a, d, c, b] = butterfly([
+                        Value::load(simd, &heard[0]).times(bins[0]),
+                        Value::load(simd, &heard[1]).times(bins[1]),
+                        Value::load(simd, &heard[2]).times(bins[2]),
+                        Value::load(simd, &heard[3]).times(bins[3]),
+                    ]);
+                    for (value, out) in [a, b, c, d].into_iter().zip(out) {
+                        value.store(out);
+                    }
                 }
-                pass::<_, 4, false>(simd, quarter, twiddles);
                 pass::<_, 16, false>(simd, quarter, twiddles);
                 pass::<_, 64, false>(simd, quarter, twiddles);
                 pass::<_, QUARTER, false>(simd, quarter, twiddles);

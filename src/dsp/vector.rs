@@ -1,7 +1,7 @@
 //! Vectorised sums over complex slices.
 
 use super::{C32, simd::vectorised};
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 
 /// Adds the lanes of four interleaved complex numbers.
 #[inline(always)]
@@ -45,15 +45,16 @@ pub(crate) fn sum_and_energy(samples: &[C32]) -> (C32, f32) {
 
 #[inline(always)]
 fn sum_and_energy_with<S: Simd>(simd: S, samples: &[C32]) -> (C32, f32) {
-    let (groups, rest) = samples.as_chunks::<4>();
-    let mut sums = f32x8::splat(simd, 0.0);
+    let (groups, rest) = samples.as_chunks::<8>();
+    let mut sums = f32x16::splat(simd, 0.0);
     let mut squares = sums;
     for group in groups {
-        let lanes = f32x8::load_array(simd, bytemuck::cast(*group));
+        let lanes = f32x16::from_slice(simd, bytemuck::cast_slice(group));
         sums += lanes;
         squares = lanes.mul_add(lanes, squares);
     }
-    let (mut sum, mut energy) = (fold_complex(sums), squares.reduce_sum());
+    let (low, high) = sums.split();
+    let (mut sum, mut energy) = (fold_complex(low + high), squares.reduce_sum());
     for sample in rest {
         sum += sample;
         energy += sample.norm_sqr();

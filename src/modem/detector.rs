@@ -57,9 +57,12 @@ struct Scores {
     /// The squared correlation at each lag of each stretch.
     power: Vec<Row>,
     cell_sums: Vec<f32>,
+    /// The highest in each cell, and then that over the mean around it.
     cell_peaks: Vec<f32>,
     /// One over the mean power around each cell.
     cell_scales: Vec<f32>,
+    /// The best score in each run of cells that a partner may be in, by the first of them.
+    run_scores: Vec<f32>,
 }
 
 impl Detector {
@@ -119,11 +122,10 @@ fn partners(cell: usize) -> std::ops::Range<usize> {
     cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1
 }
 
+#[inline(always)]
 fn pairs_at(cell: usize, early: &Scores, late: &Scores) -> bool {
-    let first = early.score(cell);
-    first > SINGLE_THRESHOLD
-        && partners(cell)
-            .any(|other| late.score(other) > SINGLE_THRESHOLD.max(PAIR_THRESHOLD - first))
+    let (first, second) = (early.cell_peaks[cell], late.run_scores[partners(cell).start]);
+    first + second > PAIR_THRESHOLD && first.min(second) > SINGLE_THRESHOLD
 }
 
 fn template(chirp: &[C32]) -> Vec<C32> {
@@ -143,7 +145,8 @@ impl Scores {
             power: vec![Row::default(); STRIDE],
             cell_sums: cells.clone(),
             cell_peaks: cells.clone(),
-            cell_scales: cells,
+            cell_scales: cells.clone(),
+            run_scores: cells,
         }
     }
 
@@ -165,16 +168,15 @@ impl Scores {
     #[inline(always)]
     fn normalise(&mut self) {
         const CELLS: usize = 2 * SURROUND + 1;
-        let scales = &mut self.cell_scales[SURROUND..=self.cell_sums.len() - SURROUND - 1];
-        scales.fill(1e-35);
-        for shift in 0..CELLS {
-            scales.iter_mut().zip(&self.cell_sums[shift..]).for_each(|(total, sum)| *total += sum);
+        for (scale, near) in
+            self.cell_scales[SURROUND..].iter_mut().zip(self.cell_sums.windows(CELLS))
+        {
+            *scale = (CELLS * CELL) as f32 / near.iter().fold(1e-35, |total, sum| total + sum);
         }
-        scales.iter_mut().for_each(|total| *total = (CELLS * CELL) as f32 / *total);
-    }
-
-    fn score(&self, cell: usize) -> f32 {
-        self.cell_peaks[cell] * self.cell_scales[cell]
+        self.cell_peaks.iter_mut().zip(&self.cell_scales).for_each(|(peak, scale)| *peak *= scale);
+        for (best, run) in self.run_scores.iter_mut().zip(self.cell_peaks.windows(2 * STRAY + 1)) {
+            *best = run.iter().fold(0.0, |best, &score| if score > best { score } else { best });
+        }
     }
 
     /// The lag of the highest peak in these cells, and of the next if it stands out too.

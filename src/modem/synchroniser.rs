@@ -22,7 +22,7 @@ const MAX_MISSES: usize = 16;
 const OVERLAP: i64 = 64;
 /// A header of unknown length is tried over these numbers of slots.
 const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..8 * MIN_SLOTS + 1;
-/// A preamble was a false alarm if no pilots are heard in this many symbols after it.
+/// A preamble was a false alarm if no pilots are heard over a span of this many symbols or more.
 const SILENT_SPAN: usize = 2048;
 /// A carrier offset left over that is large enough to spoil the matched filter.
 const CFO_TOLERANCE: f64 = 0.004;
@@ -230,11 +230,11 @@ impl Synchroniser {
             std::iter::successors(Some(shortest), |span| Some(2 * span)).take_while(|span| {
                 any_layout && TRIAL_SLOTS.contains(&(span / SLOT_SIZES[0]).max(MIN_SLOTS))
             });
-        self.reader.heard_pilots = false;
         for (span, only) in expected.into_iter().chain(spans.map(|span| (span, None))) {
             if only.is_none() && span > SILENT_SPAN && !self.reader.heard_pilots {
                 break;
             }
+            self.reader.heard_pilots = false;
             let clock = self.demodulate(&guess, span + 1)?;
             let echoes = self.symbols.iter().any(|symbols| has_echoes(symbols));
             let fits = |size: &usize| {

@@ -75,9 +75,7 @@ fn pass<S: Simd, const LEN: usize, const FORWARD: bool>(
                     (b, c, d) = (b.times(u), c.times(v), d.times(w));
                 }
             } else {
-                if LEN > 4 {
-                    (b, c, d) = (b.times(u.conj()), c.times(v.conj()), d.times(w.conj()));
-                }
+                (b, c, d) = (b.times(u.conj()), c.times(v.conj()), d.times(w.conj()));
                 [a, d, c, b] = butterfly([a, b, c, d]);
             }
             a.store(&mut run[at]);

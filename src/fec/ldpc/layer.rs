@@ -11,8 +11,8 @@ pub(super) const CHANNEL_LIMIT: f32 = 40.0;
 /// `SCALE * ln(1 + exp(-i / SCALE))`, rounded.
 const CORRECTION: [u8; 16] = [4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0];
 
-/// What the quick rule takes off for the bits that it leaves out: for most edges, and for the least sure.
-const OFFSETS: [u8; 2] = [0, 2];
+/// What the quick rule takes off its message to the least sure bit, for the bits that it leaves out.
+const OFFSET: u8 = 2;
 
 /// Where one edge finds its column's beliefs, already rotated, and where it leaves the new ones.
 #[derive(Clone, Copy, Default)]
@@ -100,10 +100,8 @@ pub(super) fn update<S: Simd, V: Lanes<S>, const D: usize, const EXACT: bool>(
         if EXACT {
             sizes = exact(sizes, correction, last);
         }
-        let to_others = box_plus(least, second, correction, last)
-            .saturating_sub(V::splat(simd, OFFSETS[0]))
-            .min(limit);
-        let to_least = second.saturating_sub(V::splat(simd, OFFSETS[1])).min(limit);
+        let to_others = box_plus(least, second, correction, last).min(limit);
+        let to_least = second.saturating_sub(V::splat(simd, OFFSET)).min(limit);
         for edge in 0..D {
             let size = match EXACT {
                 true => sizes[edge].min(limit),

@@ -39,7 +39,7 @@ pub(super) fn span(
     };
     let least =
         |limit: f32| (1..most_taps).find(|&taps| loss(&best(taps)) < limit).unwrap_or(most_taps);
-    let enough = if share > 0.0 { loss(&best(most_taps)) + share * loss(&(0..0)) } else { 0.0 };
+    let enough = loss(&best(most_taps)) + share * loss(&(0..0));
     best(least(NEGLIGIBLE).min(least(enough) + spare))
 }
 

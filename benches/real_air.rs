@@ -12,19 +12,21 @@ use support::air::{BASE, FURTHER, Hazard, Hazard::*, Transmission};
 use support::{Sandbox, cost};
 
 const TRANSMISSIONS: u64 = 50;
+/// Long frames get fewer, so that no row has more samples than this.
+const MOST_SAMPLES: u64 = 12_000_000;
 /// The threshold is where this share of frames is lost, on the steep part of the curve.
 const THRESHOLD_LOSS: f64 = 0.1;
-const STEP_DB: f64 = 0.25;
+const STEP_DB: f64 = 0.1;
 
 /// Climbs from an Es/N0 at which most frames are lost, in long strides while all are.
 fn threshold(sandbox: &Sandbox, sent: &Transmission, hazards: &[Hazard]) -> Option<f64> {
-    let (mut db, mut last) = (0.5, 1.0f64);
+    let (mut db, mut last) = (0.5, (0.0, 1.0f64));
     while db < 8.0 {
-        let loss = sent.loss(sandbox, hazards, db, if last > 0.5 { 10 } else { 25 }).max(0.005);
+        let loss = sent.loss(sandbox, hazards, db, if last.1 > 0.9 { 10 } else { 25 }).max(0.005);
         if loss < THRESHOLD_LOSS {
-            return Some(db - STEP_DB * (THRESHOLD_LOSS / loss).ln() / (last / loss).ln());
+            return Some(db - (db - last.0) * (THRESHOLD_LOSS / loss).ln() / (last.1 / loss).ln());
         }
-        (db, last) = (db + STEP_DB, loss);
+        (db, last) = (db + if loss > 0.9 { 3.0 * STEP_DB } else { STEP_DB }, (db, loss));
     }
     None
 }
@@ -70,7 +72,8 @@ fn main() -> ExitCode {
             continue;
         }
         let sent = Transmission::of(sandbox, mode);
-        let loss = sent.loss(sandbox, hazards, esn0_db, TRANSMISSIONS);
+        let count = TRANSMISSIONS.min(MOST_SAMPLES / sent.senders[0].len() as u64);
+        let loss = sent.loss(sandbox, hazards, esn0_db, count);
         let clean = clean.filter(|_| row < BASE.len() && allowed < THRESHOLD_LOSS);
         let cost = clean
             .and_then(|clean| Some(format!("{:.2}", threshold(sandbox, &sent, hazards)? - clean)));

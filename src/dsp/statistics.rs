@@ -90,6 +90,11 @@ fn wilson(rate: f64, trials: f64) -> [f64; 2] {
     })
 }
 
+/// The least and the most.
+pub(crate) fn extremes(values: impl Iterator<Item = f32>) -> (f32, f32) {
+    values.fold((f32::MAX, f32::MIN), |(least, most), value| (least.min(value), most.max(value)))
+}
+
 /// The upper median, or 0 of no values. It reorders them.
 pub(crate) fn median(values: &mut [f32]) -> f32 {
     match values.len() {

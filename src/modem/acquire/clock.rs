@@ -4,8 +4,8 @@
 //! no decisions and no carrier phase, leans on the strong parts of a fading frame by itself, and
 //! with multipath settles on the instant of most energy.
 
-use super::envelope::RUN;
-use crate::dsp::{C32, C64, phasor, statistics::median, vector};
+use super::envelope::{Envelope, RUN};
+use crate::dsp::{C64, phasor, statistics::extremes};
 use std::f64::consts::TAU;
 
 /// Standard deviations before any measurement, in symbols and in symbols per symbol.
@@ -20,21 +20,16 @@ const WILD_RATE: f64 = 1000e-6;
 const WILD_PENALTY: f64 = 6.0;
 const WILD_GAIN: f64 = 1.3;
 /// Also how far from its belief one frame can pull the rate.
-const MAX_RATE_ERROR: f64 = 2e-3;
-/// A run with this many times the median power counts for no more. If it also stands so far above
-/// this many runs on each side, it is a burst of noise and no peak of fading, and counts for less.
-const UNEVEN: f32 = 3.0;
-const BURST_RUNS: usize = 12;
+pub(super) const MAX_RATE_ERROR: f64 = 2e-3;
 /// The variances that each symbol period adds.
 const START_WANDER: f64 = 1e-8;
 const RATE_WANDER: f64 = 1e-16;
 /// The log-likelihood that a tracked clock may leave unexplained before it is sought afresh.
 const SURPRISE: f64 = 12.0;
-/// Paths that fade apart turn the line as a clock error would. This is how far one frame's reading
-/// of the rate then scatters, apart from outliers.
-const MULTIPATH_SCATTER: f64 = 150e-6;
+/// A reading of the rate that is this many standard deviations out shows that the belief was wrong.
+const CONTRADICTION: f64 = 4.0;
 /// A frame fades if the powers of its eighths range over this ratio, beyond what chance gives.
-const FADING_RANGE: f64 = 1.2;
+const FADING_RANGE: f32 = 1.2;
 /// Paths may trade power and leave the sum even, so fading is taken to last for so many frames.
 const DOUBTED_FRAMES: u8 = 4;
 
@@ -51,10 +46,8 @@ pub(in crate::modem) struct Clock {
     pub(super) is_tame: bool,
     /// The last measurement was far from what was expected, or there was none before.
     pub(super) was_surprised: bool,
-    /// The rate that the last frame in fading multipath showed.
-    doubted_rate: f64,
-    /// The frames for which that is still taken to last.
-    doubts: u8,
+    /// The frames for which fading multipath is still taken to last.
+    pub(super) doubts: u8,
 }
 
 /// A symmetric 2 x 2 matrix: first diagonal entry, off-diagonal entry, second diagonal entry.
@@ -81,50 +74,25 @@ pub(in crate::modem) struct TimingLine {
     /// For each run, a phasor that turns back once for each symbol that the true clock is later.
     pub(in crate::modem) phasors: Vec<C64>,
     pub(in crate::modem) powers: Vec<f64>,
-    /// The powers before any was limited, and whether one was.
-    pub(super) envelope: Vec<f32>,
-    pub(super) is_uneven: bool,
-    sorted: Vec<f32>,
+    /// The powers before any was limited.
+    pub(super) envelope: Envelope,
 }
 
 impl TimingLine {
     /// Keeps bursts of noise from swamping the rest.
     pub(super) fn limit(&mut self) {
-        self.envelope.clear();
-        self.envelope.extend(self.powers.iter().map(|&power| power as f32));
-        let mut knee_over = |runs: &[f32]| {
-            runs.clone_into(&mut self.sorted);
-            UNEVEN * median(&mut self.sorted)
-        };
-        let knee = knee_over(&self.envelope);
-        self.is_uneven = false;
-        for (run, &power) in self.envelope.iter().enumerate().filter(|run| *run.1 > knee) {
-            let near =
-                run.saturating_sub(BURST_RUNS)..self.envelope.len().min(run + BURST_RUNS + 1);
-            let weight = knee / power * (knee_over(&self.envelope[near]) / power).min(1.0);
+        self.envelope.replace(self.powers.iter().map(|&power| power as f32));
+        self.envelope.limit(|run, weight| {
             self.phasors[run] *= f64::from(weight);
             self.powers[run] *= f64::from(weight);
-            self.is_uneven = true;
-        }
-    }
-
-    /// Takes the envelope from each antenna's symbols instead, for a line that passed over some runs.
-    pub(super) fn take_envelope<'a>(&mut self, antennas: impl Iterator<Item = &'a [C32]>) {
-        self.envelope.clear();
-        for runs in antennas.map(|symbols| symbols.chunks_exact(RUN)) {
-            self.envelope.resize(runs.len(), 0.0);
-            self.envelope.iter_mut().zip(runs).for_each(|(sum, run)| *sum += vector::energy(run));
-        }
-        self.sorted.clone_from(&self.envelope);
-        let knee = UNEVEN * median(&mut self.sorted);
-        self.is_uneven |= self.envelope.iter().any(|&power| power > knee);
+        });
     }
 
     fn fades(&self) -> bool {
         let part = (self.powers.len() / 8).max(1);
-        let powers = self.powers.chunks_exact(part).map(|runs| runs.iter().sum::<f64>());
-        let range = FADING_RANGE + 4.0 / ((part * RUN) as f64).sqrt();
-        powers.clone().fold(0.0, f64::max) > range * powers.fold(f64::MAX, f64::min)
+        let (least, most) =
+            extremes(self.powers.chunks_exact(part).map(|runs| runs.iter().sum::<f64>() as f32));
+        most > (FADING_RANGE + 4.0 / ((part * RUN) as f32).sqrt()) * least
     }
 
     /// Each run's time and phasor, were the clock later by `shift + slope * time` symbols.
@@ -214,7 +182,6 @@ impl Clock {
             covariance: None,
             is_tame: false,
             was_surprised: true,
-            doubted_rate: 0.0,
             doubts: 0,
         }
     }
@@ -255,29 +222,38 @@ impl Clock {
         }
     }
 
-    /// What to believe instead of the `corrected` clock if a frame's multipath fades: the rate is
-    /// averaged over frames, and a wild one has to be read twice.
-    pub(super) fn doubting(&self, corrected: Self, line: &TimingLine) -> Option<Self> {
+    /// What to believe instead of the corrected clock if a frame's multipath fades. That turns the
+    /// line as a clock error would, so the line then gives only the instant of most energy.
+    pub(super) fn doubting(&self, line: &TimingLine) -> Option<Self> {
         let doubts = if line.fades() { DOUBTED_FRAMES } else { self.doubts.checked_sub(1)? };
-        let doubted_rate = corrected.period / 2.0 - 1.0;
-        if doubted_rate.abs() > RATE_SEARCH && (doubted_rate - self.doubted_rate).abs() < LOOSE_RATE
-        {
-            return Some(Self { doubted_rate, doubts, ..corrected });
-        }
-        let variance = self.covariance.map_or(LOOSE_RATE.powi(2), |covariance| covariance.2);
-        let gain = variance / (variance + MULTIPATH_SCATTER.powi(2));
-        let reading = (corrected.period - self.period) / 2.0;
-        let slope = gain * reading.clamp(-MULTIPATH_SCATTER, MULTIPATH_SCATTER);
-        let shift = -line.total((0.0, slope)).arg() / TAU;
+        let shift = -line.total((0.0, 0.0)).arg() / TAU;
         Some(Self {
             start: self.time_of(if shift.is_finite() { shift } else { 0.0 }),
-            period: self.period + 2.0 * slope,
-            covariance: Some(Symmetric(LOOSE_START.powi(2), 0.0, (1.0 - gain) * variance)),
+            covariance: Some(Symmetric(LOOSE_START.powi(2), 0.0, self.rate_variance())),
             was_surprised: true,
-            doubted_rate,
             doubts,
             ..*self
         })
+    }
+
+    /// The belief after the period was read as longer by this share, with this variance. The time
+    /// of the symbol `pivot` stays as it is.
+    pub(super) fn with_rate_read(&self, (error, variance): (f64, f64), pivot: f64) -> Self {
+        let is_wrong = error.powi(2) > CONTRADICTION.powi(2) * (self.rate_variance() + variance);
+        let prior = if is_wrong { WILD_RATE.powi(2) } else { self.rate_variance() };
+        let gain = prior / (prior + variance);
+        let rate_error = self.period / 2.0 - 1.0 + gain * error;
+        let period = 2.0 * (1.0 + rate_error.clamp(-MAX_RATE_ERROR, MAX_RATE_ERROR));
+        Self {
+            start: self.time_of(pivot) - pivot * period,
+            period,
+            covariance: Some(Symmetric(LOOSE_START.powi(2), 0.0, gain * variance)),
+            ..*self
+        }
+    }
+
+    fn rate_variance(&self) -> f64 {
+        self.covariance.map_or(LOOSE_RATE.powi(2), |covariance| covariance.2)
     }
 
     /// The belief after a symbol was seen at a time, with this variance in symbols squared.
@@ -299,8 +275,7 @@ impl Clock {
 
     /// How much faster the transmitter's clock runs, in parts per million, and the variance of that.
     pub(in crate::modem) fn error_ppm(&self) -> (f64, f64) {
-        let variance = self.covariance.map_or(LOOSE_RATE.powi(2), |covariance| covariance.2);
-        ((2.0 / self.period - 1.0) * 1e6, variance * 1e12)
+        ((2.0 / self.period - 1.0) * 1e6, self.rate_variance() * 1e12)
     }
 
     /// The most samples by which a correction can move a symbol this far from the start.

@@ -10,10 +10,12 @@ use super::clock::{Clock, TimingLine};
 use super::header_reader::{HeaderReader, Reading};
 use super::job::{Job, Removed, Synchronisation, normalise};
 use super::multipath::{far_delays, has_multipath};
-use super::{envelope, history::Starved, matched_filter::MatchedFilter};
-use crate::dsp::{C32, recycled::Spares};
+use super::{
+    delay_profile, envelope, envelope::RUN, history::Starved, matched_filter::MatchedFilter,
+};
+use crate::dsp::{C32, recycled::Spares, vector};
 use crate::modem::frame::layout::{Layout, MIN_SLOTS, PREAMBLE_SYMBOLS, SLOT_SIZES};
-use crate::modem::{MARGIN, MAX_ANTENNAS};
+use crate::modem::{Header, MARGIN, MAX_ANTENNAS};
 use crate::scheme::Modes;
 use std::ops::Range;
 
@@ -137,9 +139,10 @@ impl Cutter {
         mut hypothesis: Hypothesis,
         any_layout: bool,
     ) -> Result<Option<Found>, Starved> {
-        if let Some(Layout { slot_size, slots, .. }) = hypothesis.layout {
+        if let Some(layout @ Layout { slot_size, slots, .. }) = hypothesis.layout {
+            let body = layout.body_symbols();
             if hypothesis.is_steady
-                && let Some(clock) = self.glance(antennas, &hypothesis, slots * slot_size + 1)?
+                && let Some(clock) = self.glance(antennas, &hypothesis, body)?
                 && let Some(reading) = self.reader.read(
                     &self.symbols,
                     (slot_size, slots),
@@ -150,10 +153,10 @@ impl Cutter {
             {
                 return self.complete(antennas, hypothesis, clock, reading);
             }
-            let mut clock = self.sample_body(antennas, &hypothesis, slots * slot_size + 1)?;
+            let mut clock = self.sample_body(antennas, &hypothesis, body)?;
             if let Some(frequency) = self.jump(&clock) {
                 hypothesis.correct(Correction { frequency, drift: 0.0 });
-                clock = self.sample_body(antennas, &hypothesis, slots * slot_size + 1)?;
+                clock = self.sample_body(antennas, &hypothesis, body)?;
             }
             if let Some(reading) = self.read(&[(slot_size, slots)], &[hypothesis.senders]) {
                 return self.complete(antennas, hypothesis, clock, reading);
@@ -208,7 +211,7 @@ impl Cutter {
         }
         self.limit();
         if self.is_limited {
-            let multipath = self.limited.iter().any(|symbols| has_multipath(symbols));
+            let multipath = has_multipath(&self.limited);
             if let found @ Some(_) = read(&mut self.reader, &self.limited, multipath, &[]) {
                 return found;
             }
@@ -219,7 +222,7 @@ impl Cutter {
     }
 
     fn limit(&mut self) {
-        if self.line.is_uneven && !std::mem::replace(&mut self.is_limited, true) {
+        if self.line.envelope.is_uneven && !std::mem::replace(&mut self.is_limited, true) {
             for (symbols, limited) in self.symbols.iter().zip(&mut self.limited) {
                 envelope::limit(symbols, &mut self.scratch, limited);
             }
@@ -293,6 +296,10 @@ impl Cutter {
                 }
             }
         }
+        if self.multipath == Some(true) && clock.doubts > 0 {
+            let unmixed = hypothesis.cfo_per_symbol + left - sampled.cfo_per_symbol;
+            clock = self.follow_paths(&header, clock, unmixed);
+        }
 
         let (clock_ppm, clock_ppm_variance) = clock.error_ppm();
         let (stream, symbols) = (antennas[0].stream(), layout.frame_symbols() as f64);
@@ -310,8 +317,8 @@ impl Cutter {
             mirrored: hypothesis.mirrored,
             level: self.levels.iter().sum(),
         };
-        let rise = envelope::onset(&self.line.envelope);
-        let rise = rise.map(|run| clock.time_of((PREAMBLE_SYMBOLS + run * envelope::RUN) as f64));
+        let rise = envelope::onset(&self.line.envelope.powers);
+        let rise = rise.map(|run| clock.time_of((PREAMBLE_SYMBOLS + run * RUN) as f64));
         let senders = header.mode.properties.tx_antennas;
         let job = Job {
             header,
@@ -319,7 +326,7 @@ impl Cutter {
             symbols: self.spares.swap(&mut self.symbols),
             levels: self.levels,
             multipath: self.multipath,
-            is_uneven: self.line.is_uneven,
+            is_uneven: self.line.envelope.is_uneven,
             removed: Removed::of(antennas, &clock, body, hypothesis.side()),
         };
         let is_steady =
@@ -327,6 +334,23 @@ impl Cutter {
         let hypothesis =
             Hypothesis { clock, layout: Some(layout), senders, is_steady, ..hypothesis };
         Ok(Some(Found { job, hypothesis, rise }))
+    }
+
+    /// Corrects the clock's rate by the delay profile of the body just sampled, and samples it again.
+    fn follow_paths(&mut self, header: &Header, clock: Clock, cfo_left_per_symbol: f64) -> Clock {
+        let (body, mut on_time) = (header.layout.body_symbols(), std::mem::take(&mut self.symbols));
+        self.take_symbols(&clock.advanced(0.5), body);
+        for symbols in
+            on_time.iter_mut().chain(&mut self.symbols).filter(|_| self.line.envelope.is_uneven)
+        {
+            envelope::limit(&std::mem::take(symbols), &mut self.scratch, symbols);
+        }
+        let reading =
+            delay_profile::rate_error(header, [&on_time, &self.symbols], cfo_left_per_symbol);
+        let middle = (PREAMBLE_SYMBOLS + body / 2) as f64;
+        let clock = reading.map_or(clock, |reading| clock.with_rate_read(reading, middle));
+        self.take_symbols(&clock, body);
+        clock
     }
 
     /// Samples a body of this length into `self.symbols`, and returns the corrected clock.
@@ -337,9 +361,9 @@ impl Cutter {
         body_symbols: usize,
     ) -> Result<Clock, Starved> {
         let mut clock = self.sample(antennas, hypothesis, body_symbols, 1)?;
-        self.multipath = Some(self.symbols.iter().any(|symbols| has_multipath(symbols)));
+        self.multipath = Some(has_multipath(&self.symbols));
         if self.multipath == Some(true)
-            && let Some(doubting) = hypothesis.clock.doubting(clock, &self.line)
+            && let Some(doubting) = hypothesis.clock.doubting(&self.line)
         {
             clock = doubting;
             self.take_symbols(&clock, body_symbols);
@@ -356,10 +380,14 @@ impl Cutter {
     ) -> Result<Option<Clock>, Starved> {
         let stride = (body_symbols / GLANCED_SYMBOLS).clamp(1, WIDEST_STRIDE);
         let clock = self.sample(antennas, hypothesis, body_symbols, stride)?;
-        self.line.take_envelope(self.symbols.iter().map(|own| &own[MARGIN..][..body_symbols]));
+        // The line has passed over some runs.
+        let power = |run: usize| -> f32 {
+            self.symbols.iter().map(|own| vector::energy(&own[MARGIN + run * RUN..][..RUN])).sum()
+        };
+        self.line.envelope.replace((0..body_symbols / RUN).map(power));
         self.multipath = None;
         let is_there = self.symbols.iter().any(|symbols| has_preamble(symbols));
-        Ok((is_there && !clock.was_surprised && !self.line.is_uneven).then_some(clock))
+        Ok((is_there && !clock.was_surprised && !self.line.envelope.is_uneven).then_some(clock))
     }
 
     fn sample(

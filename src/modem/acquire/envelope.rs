@@ -1,6 +1,7 @@
 //! What a frame's power over time shows: bursts of noise, and steps.
 
-use crate::dsp::{C32, statistics::median, vector};
+use crate::dsp::statistics::{extremes, median};
+use crate::dsp::{C32, vector};
 
 /// The symbols in each of the runs whose powers are compared.
 pub(in crate::modem) const RUN: usize = 32;
@@ -15,6 +16,44 @@ const ONSET_RUNS: usize = 11;
 /// The limiter works on so many symbols at a time, from this many times their median power.
 const LIMITER_CELL: usize = 8;
 const LIMITER_KNEE: f32 = 2.5;
+
+/// A run with this many times the median power counts for no more. If it also stands so far above
+/// this many runs on each side, it is a burst of noise and no peak of fading, and counts for less.
+const UNEVEN: f32 = 3.0;
+const BURST_RUNS: usize = 12;
+
+/// The power of each run of a frame.
+#[derive(Default)]
+pub(super) struct Envelope {
+    pub(super) powers: Vec<f32>,
+    /// Some run is far stronger than most.
+    pub(super) is_uneven: bool,
+    knee: f32,
+    sorted: Vec<f32>,
+}
+
+impl Envelope {
+    pub(super) fn replace(&mut self, powers: impl Iterator<Item = f32>) {
+        self.powers.clear();
+        self.powers.extend(powers);
+        self.knee = knee_over(&self.powers, &mut self.sorted);
+        self.is_uneven = self.powers.iter().any(|&power| power > self.knee);
+    }
+
+    /// Gives each run that is too strong its weight.
+    pub(super) fn limit(&mut self, mut weigh: impl FnMut(usize, f32)) {
+        for (run, &power) in self.powers.iter().enumerate().filter(|run| *run.1 > self.knee) {
+            let near = run.saturating_sub(BURST_RUNS)..self.powers.len().min(run + BURST_RUNS + 1);
+            let local_knee = knee_over(&self.powers[near], &mut self.sorted);
+            weigh(run, self.knee / power * (local_knee / power).min(1.0));
+        }
+    }
+}
+
+fn knee_over(powers: &[f32], sorted: &mut Vec<f32>) -> f32 {
+    powers.clone_into(sorted);
+    UNEVEN * median(sorted)
+}
 
 /// Each run within which the power steps, and whether it rises. The last runs count too.
 pub(in crate::modem) fn steps(powers: &[f32]) -> impl Iterator<Item = (usize, bool)> {
@@ -35,7 +74,7 @@ pub(in crate::modem) fn steps(powers: &[f32]) -> impl Iterator<Item = (usize, bo
 }
 
 fn range(powers: &[f32]) -> (f32, f32) {
-    powers.iter().fold((f32::MAX, 0.0f32), |(low, high), &power| (low.min(power), high.max(power)))
+    extremes(powers.iter().copied())
 }
 
 /// The first run at which the power rises as it would if another transmission began.
@@ -55,7 +94,7 @@ pub(in crate::modem) fn limiter_weights(symbols: &[C32]) -> Vec<f32> {
 }
 
 /// Replaces `limited` with the symbols under those weights.
-pub(super) fn limit(symbols: &[C32], scratch: &mut Vec<f32>, limited: &mut Vec<C32>) {
+pub(in crate::modem) fn limit(symbols: &[C32], scratch: &mut Vec<f32>, limited: &mut Vec<C32>) {
     symbols.clone_into(limited);
     for (cell, weight) in limited.chunks_mut(LIMITER_CELL).zip(cell_weights(symbols, scratch)) {
         cell.iter_mut().for_each(|symbol| *symbol *= weight);

@@ -12,6 +12,10 @@ use crate::scheme::Modes;
 /// as much energy as the pilots, and its 80 bits need 80 ln 2 = 55 at Shannon's limit. A quarter of
 /// that leaves room for the estimate's own scatter, and still spares the decoder most false alarms.
 const LEAST_PILOT_SNR: f32 = 15.0;
+/// The information in a header's soft bits from which more slots are worth a try, and from which
+/// its 80 bits are. They seldom decode from fewer than 100.
+const PROMISING_BITS: f32 = 8.0;
+const LEAST_BITS: f32 = 64.0;
 /// A frame is sampled again on another path only if that has this many times the power, so that
 /// two paths of about one strength do not take turns.
 const PATH_HYSTERESIS: f32 = 2.0;
@@ -100,7 +104,12 @@ impl HeaderReader {
         if snr < LEAST_PILOT_SNR {
             return None;
         }
-        self.found_pilots = true;
+        // A burst passes for strong pilots, but says little about few bits.
+        let information = information(bytemuck::cast_slice(&self.llrs));
+        self.found_pilots |= information > PROMISING_BITS;
+        if information < LEAST_BITS {
+            return None;
+        }
         self.code.take_if(|code| code.sent_bits() != 2 * slots);
         let code = self.code.get_or_insert_with(|| header::code(slots));
         if !self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), ITERATIONS) {
@@ -115,4 +124,9 @@ impl HeaderReader {
             better_delay: best_delay,
         })
     }
+}
+
+/// The mutual information that soft bits claim, in bits, to within a tenth.
+fn information(llrs: &[f32]) -> f32 {
+    llrs.iter().map(|llr| llr * llr / (llr * llr + 4.5)).sum()
 }

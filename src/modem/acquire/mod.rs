@@ -8,6 +8,7 @@ mod carrier_fit;
 pub(super) mod clock;
 mod corrector;
 mod cutter;
+mod delay_profile;
 mod detector;
 mod energy_detector;
 pub(super) mod envelope;

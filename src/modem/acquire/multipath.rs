@@ -14,15 +14,16 @@ const SKIRT: usize = 4;
 /// The strongest lags that are followed up, which bounds the time that a frame can take.
 const MOST_LAGS: usize = 6;
 
-/// Whether the symbols are correlated with their neighbours, as whitened ones are only by multipath.
-pub(in crate::modem) fn has_multipath(symbols: &[C32]) -> bool {
-    is_correlated(symbols, 1)
+/// Whether any antenna's symbols are correlated with their neighbours, as whitened ones are only by
+/// multipath.
+pub(in crate::modem) fn has_multipath(antennas: &[Vec<C32>]) -> bool {
+    is_correlated(antennas, 1)
 }
 
 /// The same, from this lag on.
-pub(in crate::modem) fn is_correlated(symbols: &[C32], first_lag: usize) -> bool {
-    let (excess, _) = correlation(symbols);
-    (first_lag..=NEAR_REACH).any(|lag| excess(lag) > 1.0)
+pub(in crate::modem) fn is_correlated(antennas: &[Vec<C32>], first_lag: usize) -> bool {
+    let mut excesses = antennas.iter().map(|symbols| correlation(symbols).0);
+    excesses.any(|excess| (first_lag..=NEAR_REACH).any(|lag| excess(lag) > 1.0))
 }
 
 /// The delays beyond [`NEAR_REACH`] at which there may be paths, the likeliest first. A correlation

@@ -8,7 +8,7 @@ use super::bursts::{self, Residual};
 use super::estimator::{Estimate, Estimator};
 use super::{gain_steps, wander};
 use crate::dsp::{C32, path::Observation, vector};
-use crate::modem::acquire::envelope::{limiter_weights, weighted};
+use crate::modem::acquire::envelope::{limit, limiter_weights, weighted};
 use crate::modem::acquire::multipath::{far_delays, has_multipath};
 use crate::modem::{Header, MARGIN};
 
@@ -37,10 +37,10 @@ impl Estimator {
     /// Estimates the frame again with whatever defences it needs, and if it needs any, says so and
     /// replaces its evidence.
     pub(super) fn defend(&mut self, header: &Header, frame: &mut Estimate) -> bool {
-        let limit = |antenna: &Observation| {
-            weighted(&antenna.received, &limiter_weights(&antenna.received))
-        };
-        let limited = Vec::from_iter(frame.antennas.iter().map(limit));
+        let mut limited = vec![Vec::new(); frame.antennas.len()];
+        for (antenna, limited) in frame.antennas.iter().zip(&mut limited) {
+            limit(&antenna.received, &mut Vec::new(), limited);
+        }
         let turns = wander::track(header, &limited, &mut self.ffts, &mut self.smoother);
         for antenna in &mut frame.antennas {
             antenna
@@ -48,7 +48,7 @@ impl Estimator {
                 .iter_mut()
                 .zip(turns.iter().flatten())
                 .for_each(|(symbol, turn)| *symbol *= turn);
-            gain_steps::undo(header, &mut antenna.received, &mut frame.gain_steps);
+            gain_steps::undo(header, frame.multipath, &mut antenna.received, &mut frame.gain_steps);
         }
         let mut has_changed = turns.is_some() || !frame.gain_steps.is_empty();
         if has_changed {
@@ -158,7 +158,7 @@ impl Estimator {
                 frame.levels[number] *= level;
             }
         }
-        frame.set_multipath(header, clean.iter().any(|symbols| has_multipath(symbols)), &clean);
+        frame.set_multipath(header, has_multipath(&clean), &clean);
         self.fit_known(header, frame);
     }
 }

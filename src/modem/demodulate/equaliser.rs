@@ -152,9 +152,7 @@ impl Equaliser {
                     (one[a].conj() * below[0].re + from_one) * two[a] + (from_two * one[a]).conj();
             }
             let filtered = [one, two].map(|gains| inner(gains, &self.solution[k..]));
-            let (matched, gram) = extrinsic_pair([*u, *v], (q00, q11, q01), filtered);
-            evidence.matched[2 * k..][..2].copy_from_slice(&matched);
-            evidence.gram[4 * k..][..4].copy_from_slice(&gram);
+            extrinsic_pair([*u, *v], (q00, q11, q01), filtered, evidence, k);
         }
     }
 }
@@ -173,7 +171,9 @@ pub(super) fn extrinsic_pair(
     [u, v]: [Moments; 2],
     (q00, q11, q01): (f32, f32, C32),
     filtered: [C32; 2],
-) -> ([C32; 2], [f32; 4]) {
+    evidence: &mut Evidence,
+    period: usize,
+) {
     let z0 = u.mean * q00 + q01 * v.mean + filtered[0];
     let z1 = v.mean * q11 + q01.conj() * u.mean + filtered[1];
     let (left0, left1) = (1.0 - q00 * u.variance, 1.0 - q11 * v.variance);
@@ -182,7 +182,8 @@ pub(super) fn extrinsic_pair(
     let own =
         [q00 * left1 + q01.norm_sqr() * v.variance, q11 * left0 + q01.norm_sqr() * u.variance];
     let gram = [own[0].max(0.0), own[1].max(0.0), q01.re, q01.im];
-    (matched.map(|value| value * scale), gram.map(|value| value * scale))
+    evidence.matched.as_chunks_mut().0[period] = matched.map(|value| value * scale);
+    evidence.gram.as_chunks_mut().0[period] = gram.map(|value| value * scale);
 }
 
 /// The sum of `conj(a[i]) * b[i]`.

@@ -63,7 +63,7 @@ impl Estimate {
         // A second antenna that repeats the first a symbol later looks like a path, and is none.
         self.multipath = is_there
             && (!header.mode.family::<SpaceTime>().is_some_and(|code| code.is_delay_diversity())
-                || symbols.iter().any(|symbols| is_correlated(symbols, 2)));
+                || is_correlated(symbols, 2));
     }
 }
 
@@ -96,7 +96,7 @@ impl Estimator {
     /// Replaces `frame` with the estimate from the known symbols. It takes the job's symbols.
     pub(super) fn estimate(&mut self, job: &mut Job, frame: &mut Estimate) {
         let Job { header, symbols, multipath, .. } = job;
-        let multipath = multipath.unwrap_or_else(|| symbols.iter().any(|own| has_multipath(own)));
+        let multipath = multipath.unwrap_or_else(|| has_multipath(symbols));
         frame.set_multipath(header, multipath, symbols);
         frame.antennas.resize_with(symbols.len(), Observation::default);
         for (antenna, received) in frame.antennas.iter_mut().zip(symbols.iter_mut()) {
@@ -151,10 +151,8 @@ impl Estimator {
     /// Returns the error of the gains.
     fn fit_one_path(&mut self, header: &Header, antenna: &mut Observation, weights: &[f32]) -> f32 {
         let grid = header.layout.grid();
-        let received = antenna.received[MARGIN..].iter().step_by(grid);
         self.readings.clear();
-        self.readings
-            .extend(received.zip(layout::known_symbols(header)).map(|(y, x)| y * x.conj()));
+        self.readings.extend(layout::readings(header, &antenna.received[MARGIN..]));
         self.reading_weights.clear();
         self.reading_weights
             .extend(weights.iter().skip(MARGIN).step_by(grid).take(self.readings.len()));

@@ -15,13 +15,15 @@ const READINGS: Range<usize> = 20..64;
 const LAGS: usize = 4;
 /// The weaker side needs this share of signal, or the transmission has simply ended there.
 const LEAST_SIGNAL: f32 = 0.08;
-/// A smaller ratio of power may be fading multipath, and the channel estimator can follow it.
+/// A smaller ratio of power may be fading, and the channel estimator can follow it. With multipath
+/// more is asked, since the other paths pass for noise that fades with the signal.
 const LEAST_STEP: f32 = 3.0;
+const LEAST_MULTIPATH_STEP: f32 = 10.0;
 /// A step's size is measured over so many symbols on each side: enough for 5 % in amplitude.
 const SIZE_SYMBOLS: usize = 64;
 
 /// Levels a body with its margins, and appends the ratio of power at each step.
-pub(super) fn undo(header: &Header, received: &mut [C32], ratios: &mut Vec<f32>) {
+pub(super) fn undo(header: &Header, multipath: bool, received: &mut [C32], ratios: &mut Vec<f32>) {
     let (body, grid) = (&received[MARGIN..][..header.layout.body_symbols()], header.layout.grid());
     let powers = Vec::from_iter(body.chunks_exact(RUN).map(vector::energy));
     let edge = |(run, _): (usize, bool)| {
@@ -34,8 +36,7 @@ pub(super) fn undo(header: &Header, received: &mut [C32], ratios: &mut Vec<f32>)
             )
     };
     let edges = Vec::from_iter([0].into_iter().chain(steps(&powers).map(edge)).chain([body.len()]));
-    let known = body.iter().step_by(grid).zip(layout::known_symbols(header));
-    let readings = Vec::from_iter(known.map(|(y, x)| y * x.conj()));
+    let readings = Vec::from_iter(layout::readings(header, body));
     let senders = header.mode.properties.tx_antennas;
     let mut found = Vec::new();
     for [start, edge, end] in edges.windows(3).map(|edges| [edges[0], edges[1], edges[2]]) {
@@ -52,7 +53,7 @@ pub(super) fn undo(header: &Header, received: &mut [C32], ratios: &mut Vec<f32>)
         let (weak, strong, size) =
             if ratio > 1.0 { (before, after, ratio) } else { (after, before, 1.0 / ratio) };
         let is_sure = |side: &Side| side.readings >= READINGS.start;
-        let is_step = size > LEAST_STEP
+        let is_step = size > if multipath { LEAST_MULTIPATH_STEP } else { LEAST_STEP }
             && is_sure(&strong)
             && strong.noise > weak.noise * size.sqrt()
             && match is_sure(&weak) {

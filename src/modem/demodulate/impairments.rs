@@ -81,6 +81,8 @@ pub(super) fn of(
         }));
     };
     let reach = (1.0 + ROLL_OFF) / 2.0;
+    // What the edges of a keyed carrier leave behind is no stronger than the carrier.
+    let mut keyed_level = 0.0;
     for line in frame
         .removed
         .carriers
@@ -91,6 +93,7 @@ pub(super) fn of(
         let level = f64::from(line.power) / signal_power;
         if to_db(level * f64::from(line.duty)) > FAINTEST_DB {
             note(kind, line.frequency_per_symbol, level);
+            keyed_level += if kind == Kind::KeyedCarrier { level } else { 0.0 };
         }
     }
 
@@ -101,7 +104,7 @@ pub(super) fn of(
             (count + 1.0, energy + f64::from(blank.power) * own, length + own)
         });
     let level = energy / length / signal_power;
-    if level > WEAKEST_CLICK {
+    if level > WEAKEST_CLICK.max(2.0 * keyed_level) {
         note(Kind::Clicks, clicks / (symbols + 2.0 * MARGIN as f64), level);
     }
 
@@ -117,7 +120,7 @@ pub(super) fn of(
     }
     // The estimator's own errors pass for weak bursts.
     let level = (energy / hit - 1.0) * f64::from(frame.levels[0]) / signal_power;
-    if level > WEAKEST_BURST {
+    if level > WEAKEST_BURST.max(keyed_level) {
         note(Kind::Bursts, hit / symbols, level);
     }
 

@@ -64,10 +64,7 @@ impl Iterative {
                         extrinsic(prior(0), q00, self.filtered[0][k]);
                 } else {
                     let filtered = [0, 1].map(|sender| self.filtered[sender][k]);
-                    let (matched, gram) =
-                        extrinsic_pair([prior(0), prior(1)], (q00, q11, q01), filtered);
-                    evidence.matched[2 * k..][..2].copy_from_slice(&matched);
-                    evidence.gram[4 * k..][..4].copy_from_slice(&gram);
+                    extrinsic_pair([prior(0), prior(1)], (q00, q11, q01), filtered, evidence, k);
                 }
             }
         }

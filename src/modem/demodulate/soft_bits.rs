@@ -4,6 +4,7 @@
 //! were sent, at Doppler 0.002 and near each mode's threshold.
 
 use super::estimator::Estimate;
+use crate::dsp::statistics::extremes;
 
 /// The estimate of a gain that fades is fitted to the decoder's own beliefs, and errs most where it
 /// is weakest. That makes soft bits too sure by this factor, and leaves some wrong however sure.
@@ -15,8 +16,8 @@ const FADING_RANGE: f32 = 4.0;
 /// `confidence` is the codec's own factor.
 pub(super) fn calibrate(llrs: &mut [f32], confidence: f32, frame: &Estimate) {
     let fades = frame.antennas.iter().flat_map(|antenna| antenna.paths.first()).any(|path| {
-        let powers = path.gains.iter().map(|gain| gain.norm_sqr());
-        powers.clone().fold(0.0, f32::max) > FADING_RANGE * powers.fold(f32::MAX, f32::min)
+        let (least, most) = extremes(path.gains.iter().map(|gain| gain.norm_sqr()));
+        most > FADING_RANGE * least
     });
     for llr in llrs {
         *llr *= confidence;

@@ -3,7 +3,9 @@
 //! The Viterbi algorithm finds the strongest smooth ridge in a spectrogram of the known symbols.
 //! Frequencies are in cycles for each known symbol, and wrap around.
 
-use crate::dsp::{C32, fft::Ffts, narrow, parabola_peak, phasor, wiener::Smoother};
+use crate::dsp::{
+    C32, fft::Ffts, narrow, parabola_peak, phasor, statistics::extremes, wiener::Smoother,
+};
 use crate::modem::frame::layout::{self, PREAMBLE, PREAMBLE_SYMBOLS};
 use crate::modem::{Header, MARGIN};
 
@@ -16,7 +18,7 @@ const OVERSAMPLING: usize = 4;
 const MOST_BINS: isize = 3;
 const MOVE_COST: f32 = 0.5;
 /// A ridge that stays within so many bins is left to the channel estimator.
-const STILL_BINS: f64 = 2.0;
+const STILL_BINS: f32 = 2.0;
 /// It is believed if the known symbols then scatter by less than this share of what they did.
 const IMPROVEMENT: f32 = 0.85;
 
@@ -28,14 +30,9 @@ pub(super) fn track(
     smoother: &mut Smoother,
 ) -> Option<Vec<C32>> {
     let (grid, senders) = (header.layout.grid(), header.mode.properties.tx_antennas);
-    let known = Vec::from_iter(layout::known_symbols(header));
-    let read = |symbols: &Vec<C32>| {
-        Vec::from_iter(
-            symbols[MARGIN..].iter().step_by(grid).zip(&known).map(|(y, x)| y * x.conj()),
-        )
-    };
+    let read = |symbols: &Vec<C32>| Vec::from_iter(layout::readings(header, &symbols[MARGIN..]));
     let (readings, window) = (Vec::from_iter(antennas.iter().map(read)), WINDOW / grid);
-    let spectra = (0..=known.len() - window).step_by(window / 2).map(|start| {
+    let spectra = (0..=readings[0].len() - window).step_by(window / 2).map(|start| {
         let mut spectrum = vec![0.0; OVERSAMPLING * window];
         for (readings, sender) in
             readings.iter().flat_map(|own| (0..senders).map(move |sender| (own, sender)))
@@ -49,8 +46,7 @@ pub(super) fn track(
         spectrum
     });
     let bins = ridge(&Vec::from_iter(spectra));
-    let (low, high) =
-        bins.iter().fold((f64::MAX, f64::MIN), |(low, high), &bin| (low.min(bin), high.max(bin)));
+    let (low, high) = extremes(bins.iter().map(|&bin| bin as f32));
     if high - low <= STILL_BINS {
         return None;
     }

@@ -108,6 +108,12 @@ pub(in crate::modem) fn known_symbols(header: &Header) -> impl Iterator<Item = C
     known.chain([PILOTS[header.layout.slots]])
 }
 
+/// The gain that each of those shows, in a slice that starts with the body.
+pub(in crate::modem) fn readings(header: &Header, body: &[C32]) -> impl Iterator<Item = C32> {
+    let received = body.iter().step_by(header.layout.grid());
+    received.zip(known_symbols(header)).map(|(y, x)| y * x.conj())
+}
+
 /// Appends one antenna's whole frame: the preamble, and then the known symbols with the data and
 /// then filler between them.
 ///

@@ -244,6 +244,20 @@ mod tests {
     }
 
     #[test]
+    fn a_click_is_not_smeared_over_its_neighbours() {
+        let mut block = Random::new(1).noise(2048);
+        for (at, sample) in block.iter_mut().enumerate() {
+            *sample += tone(0.15 * at as f64) + tone(-0.04 * at as f64);
+        }
+        block[700..702].fill(C32::ZERO);
+        block[1403..1405].fill(C32::new(70.0, -40.0));
+        Canceller::default().cancel(&mut block, 2.0, &(-1.0..1.0));
+        for beside in [680..700, 702..722, 1383..1403, 1405..1425] {
+            assert!(vector::energy(&block[beside.clone()]) < 2.0 * 20.0, "{beside:?}");
+        }
+    }
+
+    #[test]
     fn noise_alone_is_left_alone() {
         assert!(damage_db(|_| C32::ZERO).0 < -33.0);
     }

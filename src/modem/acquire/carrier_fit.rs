@@ -23,6 +23,8 @@ const NEWTON_STEPS: usize = 5;
 const SETTLED: f64 = 0.002;
 /// A first guess at a drift compares readings this far apart.
 const DRIFT_LAG: usize = 4;
+/// A click's reading is out by this many times the mean power of a step between readings.
+const CLICK_STEPS: f32 = 6.0;
 
 #[derive(Default)]
 pub(super) struct Fitter {
@@ -56,6 +58,7 @@ impl Chirp {
 impl Fitter {
     /// While other carriers may be left in the readings, they are cut only for keying.
     pub(super) fn fit(&mut self, is_alone: bool) -> Fitted {
+        bridge_clicks(&mut self.readings);
         let (len, readings) = (self.readings.len(), &self.readings);
         let mut fitted = Fitted { ends: vec![[C32::ZERO; 2]; len], ..Fitted::default() };
         let [early, late] = [&readings[..len / 2], &readings[len / 2..]].map(|half| {
@@ -129,6 +132,21 @@ impl Fitter {
         sweep(still, -0.25 * (chirp.frequency + early.frequency), early.frequency, early.drift);
         for (ends, knots) in fitted.ends[piece].iter_mut().zip(still.windows(2)) {
             *ends = [knots[0], knots[1]];
+        }
+    }
+}
+
+/// Replaces each reading that a click, or the hole that the blanker left, has thrown far from two
+/// neighbours that agree. It would be fitted as a piece of its own, and so smeared into a burst.
+fn bridge_clicks(readings: &mut [C32]) {
+    let steps = readings.windows(2).map(|pair| (pair[1] - pair[0]).norm_sqr());
+    let least = CLICK_STEPS * steps.sum::<f32>() / readings.len() as f32;
+    // A click may fall in two readings, so the nearest neighbours are not asked.
+    for at in 2..readings.len().saturating_sub(2) {
+        let (before, after) = (readings[at - 2], readings[at + 2]);
+        let between = (before + after) / 2.0;
+        if (readings[at] - between).norm_sqr() > least.max(2.0 * (after - before).norm_sqr()) {
+            readings[at] = between;
         }
     }
 }

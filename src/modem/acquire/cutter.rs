@@ -204,6 +204,7 @@ impl Cutter {
                 .clone()
                 .find_map(|(layout, senders)| reader.read(symbols, layout, senders, multipath, far))
         };
+        let found_pilots = self.reader.found_pilots;
         if let found @ Some(_) =
             read(&mut self.reader, &self.symbols, self.multipath == Some(true), &[])
         {
@@ -211,6 +212,8 @@ impl Cutter {
         }
         self.limit();
         if self.is_limited {
+            // A burst may have passed for pilots.
+            self.reader.found_pilots = found_pilots;
             let multipath = has_multipath(&self.limited);
             if let found @ Some(_) = read(&mut self.reader, &self.limited, multipath, &[]) {
                 return found;

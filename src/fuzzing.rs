@@ -14,7 +14,8 @@ use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::{
     Content, Heard, Incoming, Medium, Outgoing, layered, opus, samples, speech, vq,
 };
-use crate::modem::{Demodulator, Header, Job, Tag, frame};
+use crate::modem::frame::{block::Block, header::Format};
+use crate::modem::{self, Demodulator, Header, Job, Pilots, Tag, frame};
 use crate::scheme::{Algorithm, Decoding, Evidence, Mode, Modes, mode_file, modes::MODES};
 use crate::settings::Document;
 use std::io::Cursor;
@@ -27,7 +28,9 @@ const MOST_SYMBOLS: usize = 3000;
 /// A name, what is done with the bytes, and sound inputs to start from.
 type Target = (&'static str, fn(&[u8]) -> Option<()>, fn() -> Vec<Vec<u8>>);
 
-const TARGETS: [Target; 8] = [
+const TARGETS: [Target; 10] = [
+    ("fields", modem::fuzzing::fields, modem::fuzzing::seeds),
+    ("combiner", modem::fuzzing::combiner, modem::fuzzing::seeds),
     ("header", header, header_seeds),
     ("payload", payload, payload_seeds),
     ("sigmf", sigmf, sigmf_seeds),
@@ -77,16 +80,23 @@ fn with_files<T>(files: &[(&str, &[u8])], read: impl FnOnce(&Path) -> Option<T>)
 }
 
 /// A header's fields, and then the choice of receiver and of what the frame meets on its way.
+/// The long form's further fields may follow.
 fn header(data: &[u8]) -> Option<()> {
-    let (fields, rest) = data.split_first_chunk()?;
+    let (fields, rest) = data.split_first_chunk::<8>()?;
     let &[receiver, antennas, noise, echo, delay] = rest.first_chunk()?;
-    let header = Header::from_fields(*fields, &Modes::default()).ok()?;
+    let fields = [fields, rest.get(5..11).unwrap_or(&[])].concat();
+    let header = Header::from_fields(&fields, 4 << (antennas / 2 % 3), &Modes::default()).ok()?;
     let (scheme, symbols) = (header.mode.properties, header.layout.frame_symbols());
     let algorithm = scheme.algorithms.get(usize::from(receiver % 8)).copied();
-    (symbols <= MOST_SYMBOLS && algorithm != Some(Algorithm::Markov)).then_some(())?;
-    let (mut labels, mut sent, mut random) = (Vec::new(), Vec::new(), SplitMix(delay.into()));
-    frame::Encoder::default().encode(&header, &vec![0; header.payload_bytes], &mut labels);
-    frame::map(&header, &labels, &mut sent);
+    (header.block_symbols() <= 2 * MOST_SYMBOLS && algorithm != Some(Algorithm::Markov))
+        .then_some(())?;
+    let (mut sent, mut random) = (Vec::new(), SplitMix(delay.into()));
+    let payloads = vec![0; header.block.codewords * header.payload_bytes];
+    frame::Encoder::default().encode_block(&header, &payloads, |frame, labels| {
+        if frame == header {
+            frame::map(&header, 1, labels, &mut sent);
+        }
+    });
     let antenna = |_| {
         let mut draw = || (random.uniform() as f32 - 0.5) * f32::from(noise) / 64.0;
         let mut received: Vec<_> =
@@ -103,9 +113,19 @@ fn header(data: &[u8]) -> Option<()> {
 }
 
 fn header_seeds() -> Vec<Vec<u8>> {
-    let headers = MODES.iter().filter_map(|mode| Header::new(mode, 20, Tag::default()).ok());
-    let short = headers.filter(|header| header.layout.frame_symbols() <= MOST_SYMBOLS);
-    short.map(|header| [&header.fields()[..], &[0, 0, 30, 20, 2]].concat()).collect()
+    let block = |mode, bytes, count, pilots| {
+        Header::of_block(Format::Two, mode, bytes, Tag::default(), Block::square(count), pilots)
+            .ok()
+    };
+    let both =
+        |mode| [Header::new(mode, 20, Tag::default()).ok(), block(mode, 20, 2, Pilots::Dense)];
+    let headers = MODES.iter().flat_map(both).chain([block(&MODES[2], 580, 1, Pilots::Sparse)]);
+    let short = headers.flatten().filter(|header| header.block_symbols() <= 2 * MOST_SYMBOLS);
+    let seed = |header: Header| {
+        let fields = header.fields();
+        [&fields[..8], &[0, 0, 30, 20, 2], &fields[8..header.form().field_bytes()]].concat()
+    };
+    short.map(seed).collect()
 }
 
 /// A content number, and then frames: each a sequence number, a length, whether it is damaged, and

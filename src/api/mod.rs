@@ -9,7 +9,7 @@ mod transmitter;
 pub use crate::channel::{ChannelKind, Doppler, Propagation};
 pub use crate::lab::{Csi, Simulation, Trials};
 pub use crate::media::ItemKind;
-pub use crate::modem::{ReceiverOptions, Signal};
+pub use crate::modem::{Pilots, ReceiverOptions, Signal, TransmitterOptions};
 pub use crate::monitor::{Item, Report};
 pub use crate::scheme::{Algorithm, Mode};
 pub use crate::threads::Stop;
@@ -69,4 +69,4 @@ macro_rules! defaults {
         }
     )*};
 }
-defaults!(Propagation, ReceiverOptions, Simulation, Trials);
+defaults!(Propagation, ReceiverOptions, Simulation, TransmitterOptions, Trials);

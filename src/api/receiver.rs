@@ -4,9 +4,10 @@ use super::{Error, Mode, ReceiverOptions, Sample, Signal, transmitter::DESIGNS_S
 use crate::dsp::to_db;
 use crate::formats::pcm::sanitise;
 use crate::media::Content;
-use crate::modem::{self, Decoded, Demodulator, Job, MAX_ANTENNAS, Tracker};
+use crate::modem::{self, Decoded, MAX_ANTENNAS};
 use crate::scheme::Modes;
 use crate::settings::Options;
+use crate::threads::{Pool, Stop};
 use anyhow::anyhow;
 use std::ops::Range;
 
@@ -60,8 +61,7 @@ pub enum Payload {
 /// How a stream is cut changes nothing, and values that are not finite count as zero. Frames with
 /// files, pictures or speech are passed over; a [`Flowgraph`](crate::Flowgraph) receives those.
 pub struct Receiver {
-    tracker: Tracker,
-    demodulator: Demodulator,
+    receiver: modem::Receiver,
     /// That of the sample after the last one given.
     time: u64,
     /// The values of a sample that has yet to have all its channels.
@@ -98,9 +98,10 @@ impl Receiver {
                 signal.channels
             )));
         }
-        let (tracker, demodulator) =
-            (options.tracker(signal, modes).map_err(Error)?, Demodulator::new(options.decoding()));
-        Ok(Self { tracker, demodulator, time: 0, pending: Vec::new() })
+        let tracker = options.tracker(signal, modes).map_err(Error)?;
+        let receiver =
+            modem::Receiver::new(tracker, options.decoding(), &Pool::new(1), &Stop::default());
+        Ok(Self { receiver, time: 0, pending: Vec::new() })
     }
 
     /// Returns the intact packets that these samples complete.
@@ -118,46 +119,43 @@ impl Receiver {
     /// `time` is the index of the first sample. It may start anywhere, and jumps where samples
     /// were dropped.
     pub fn receive_frames(&mut self, time: u64, samples: &[Sample]) -> Vec<Frame> {
-        let (channels, mut frames) = (self.tracker.signal().channels, Vec::new());
+        let (Signal { channels, symbol_rate, .. }, mut frames) =
+            (*self.receiver.tracker.signal(), Vec::new());
+        let mut deliver = |decoded| frames.extend(frame(decoded, symbol_rate));
         self.time = time;
         for piece in samples.chunks(PIECE) {
             self.pending.extend_from_slice(piece);
             sanitise(&mut self.pending);
-            let (count, mut jobs) = (self.pending.len() / channels, Vec::new());
-            self.tracker.process(self.time, &self.pending[..count * channels], &mut jobs);
+            let count = self.pending.len() / channels;
+            self.receiver.process(self.time, &self.pending[..count * channels], &mut deliver);
             self.pending.drain(..count * channels);
             self.time = self.time.saturating_add(count as u64);
-            self.demodulate(jobs, &mut frames);
         }
         frames
     }
 
     /// Returns the frames that were waiting for more samples.
     pub fn finish_frames(mut self) -> Vec<Frame> {
-        let (mut jobs, mut frames) = (Vec::new(), Vec::new());
-        self.tracker.finish(&mut jobs);
-        self.demodulate(jobs, &mut frames);
+        let (symbol_rate, mut frames) = (self.receiver.tracker.signal().symbol_rate, Vec::new());
+        self.receiver.finish(&mut |decoded| frames.extend(frame(decoded, symbol_rate)));
         frames
     }
+}
 
-    fn demodulate(&mut self, jobs: Vec<Job>, frames: &mut Vec<Frame>) {
-        for job in jobs.into_iter().filter(|job| job.header.tag.content == Content::Packet as u8) {
-            let Decoded { header, sync, payload, signal_power, noise_power, .. } =
-                self.demodulator.demodulate(job, false);
-            frames.push(Frame {
-                payload: match payload {
-                    modem::Payload::Intact(bytes) => Payload::Intact(bytes.to_vec()),
-                    modem::Payload::Damaged(llrs) => Payload::Damaged(llrs),
-                },
-                mode: header.mode,
-                sequence: header.tag.sequence,
-                samples: sync.samples,
-                esn0_db: to_db(signal_power / noise_power),
-                cfo_hz: sync.cfo_per_symbol * self.tracker.signal().symbol_rate,
-                clock_ppm: sync.clock_ppm,
-            });
-        }
-    }
+fn frame(decoded: Decoded, symbol_rate: f64) -> Option<Frame> {
+    let Decoded { header, sync, payload, signal_power, noise_power, .. } = decoded;
+    (header.tag.content == Content::Packet as u8).then(|| Frame {
+        payload: match payload {
+            modem::Payload::Intact(bytes) => Payload::Intact(bytes.to_vec()),
+            modem::Payload::Damaged(llrs) => Payload::Damaged(llrs),
+        },
+        mode: header.mode,
+        sequence: header.tag.sequence,
+        samples: sync.samples,
+        esn0_db: to_db(signal_power / noise_power),
+        cfo_hz: sync.cfo_per_symbol * symbol_rate,
+        clock_ppm: sync.clock_ppm,
+    })
 }
 
 fn packets(frames: Vec<Frame>) -> Vec<Packet> {

@@ -3,6 +3,7 @@
 use super::{Context, Shared, items::Found};
 use crate::endpoint::{Annotator, Endpoint, FormatOptions, Note, Reader};
 use crate::graph::{Block, Build, Nothing, Output};
+use crate::modem::Decoded;
 use crate::settings::{Group, path, settings};
 use anyhow::{Context as _, Result};
 use std::path::PathBuf;
@@ -37,7 +38,9 @@ impl Block for AnnotatorBlock {
         Found { frame, signal, .. }: Self::In,
         _: &mut Output<Nothing>,
     ) -> Result<()> {
-        let Some(frame) = frame else { return Ok(()) };
+        // An interleaved codeword may be decoded though its own frame is not in the recording.
+        let is_there = |frame: &Decoded| !frame.sync.cut || frame.header.block.frames == 1;
+        let Some(frame) = frame.filter(is_there) else { return Ok(()) };
         let (header, sync, measures) =
             (&frame.header, &frame.sync, frame.measures(signal.symbol_rate));
         // SigMF counts only the samples that are in the file.
@@ -52,7 +55,7 @@ impl Block for AnnotatorBlock {
         self.0.add(
             &signal,
             Note {
-                samples: sample(0)..sample(header.layout.frame_symbols()),
+                samples: sample(0)..sample(header.air_symbols()),
                 band_hz: [-0.5, 0.5]
                     .map(|edge| signal.centre_hz.unwrap_or(0.0) + offset + edge * signal.width()),
                 label: format!("marola {state}"),

@@ -22,13 +22,17 @@ struct Encoder {
 }
 
 impl Encoder {
-    fn send(&mut self, header: Header, payload: &[u8], output: &mut Output<Labels>) {
+    fn send(&mut self, header: Header, payloads: &[u8], output: &mut Output<Labels>) {
         if header.tag.content == Content::Station as u8 {
             self.context.report(Event::Sending { frames: Some(1) });
         }
-        let mut labels = self.spares.empty();
-        self.encoder.encode(&header, payload, &mut labels);
-        output.send(Labels { header, labels, antennas: self.antennas });
+        self.encoder.encode_block(&header, payloads, |header, labels| {
+            output.send(Labels {
+                header,
+                labels: self.spares.swap(labels),
+                antennas: self.antennas,
+            });
+        });
     }
 }
 
@@ -36,14 +40,16 @@ impl Build<Shared> for ChannelEncoder {
     type Options = FramingOptions;
 
     fn build(options: FramingOptions, context: &Context) -> Result<Self> {
-        context.claim_design(&options.mode)?;
+        context.claim_design(&options.frames.mode)?;
         let encoder = Encoder {
             encoder: frame::Encoder::default(),
-            antennas: options.mode.properties.tx_antennas,
+            antennas: options.frames.mode.properties.tx_antennas,
             spares: Spares::default(),
             context: context.clone(),
         };
-        Ok(Self { broadcaster: Broadcaster::new(options), encoder })
+        let broadcaster = Broadcaster::new(options)?;
+        lock(&context.air).repeats = broadcaster.repeats();
+        Ok(Self { broadcaster, encoder })
     }
 }
 

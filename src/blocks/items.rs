@@ -20,6 +20,8 @@ pub(super) struct Labels {
 #[derive(Clone)]
 pub(super) struct Symbols {
     pub(super) values: Buffer,
+    /// The periods at the start that are a transmission's leader.
+    pub(super) leader: usize,
     pub(super) antennas: usize,
     pub(super) payload_bytes: usize,
 }

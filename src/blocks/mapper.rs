@@ -23,8 +23,8 @@ impl Block for MapperBlock {
 
     fn work(&mut self, frame: Labels, output: &mut Output<Symbols>) -> Result<()> {
         let (Labels { header, labels, antennas }, mut values) = (frame, self.1.used());
-        self.0.map(&header, &labels, antennas, &mut values);
-        output.send(Symbols { values, antennas, payload_bytes: header.payload_bytes });
+        let leader = self.0.map(&header, &labels, antennas, &mut values);
+        output.send(Symbols { values, leader, antennas, payload_bytes: header.payload_bytes });
         Ok(())
     }
 }

@@ -38,7 +38,7 @@ impl Source for PatternSource {
         let (sequence, total) = ((self.sent % u64::from(SEQUENCES)) as u32, self.options.frames);
         self.sent += 1;
         let (stream, last) = (pattern::stream(total), Some(self.sent) == total);
-        let tag = Tag { content: Content::Pattern as u8, stream, sequence, last };
+        let tag = Tag { content: Content::Pattern as u8, stream, sequence, last, repeat: false };
         let bytes = pattern::payload(sequence, self.options.packets.packet_bytes);
         output.send(Packet { tag, bytes, spoken: None });
         Ok(if last { Flow::End } else { Flow::More })

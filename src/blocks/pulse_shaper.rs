@@ -67,14 +67,14 @@ impl Block for PulseShaper {
     type Out = Samples;
 
     fn work(&mut self, symbols: Symbols, output: &mut Output<Samples>) -> Result<()> {
-        let Symbols { values, antennas, payload_bytes } = symbols;
+        let Symbols { values, leader, antennas, payload_bytes } = symbols;
         if self.context.stop().is_requested() {
             return Ok(());
         }
         self.signal.channels = antennas;
         let shaper = self.shaper.get_or_insert_with(|| Shaper::of(&self.signal));
         let periods = values.len() / antennas;
-        let frame = shaper.sample_at(0)..shaper.sample_at(periods);
+        let frame = shaper.sample_at(leader)..shaper.sample_at(periods);
         if self.shape(&values, Some(frame), output) {
             self.context.report(Event::FrameSent { payload_bytes, symbols: periods });
         }

@@ -94,7 +94,7 @@ impl Reporter {
             intact: frame.is_intact(),
             mode: header.mode.name.clone(),
             payload_bytes: header.payload_bytes,
-            symbols: (1 + lost) * header.layout.frame_symbols() as u64,
+            symbols: (1 + lost) * header.air_symbols() as u64,
             samples: sync.samples.clone(),
             measures: frame.measures(signal.symbol_rate),
             impairments: frame.impairments.clone(),
@@ -107,7 +107,7 @@ impl Reporter {
         }
         let Some((_, _, pace)) = &mut self.views else { return };
         let start = sync.samples.start as f64 / signal.sample_rate;
-        let seconds = header.layout.frame_symbols() as f64 / signal.symbol_rate;
+        let seconds = header.air_symbols() as f64 / signal.symbol_rate;
         let points = ((seconds * GAIN_POINTS_PER_SECOND) as usize).clamp(1, MOST_GAIN_POINTS);
         let gains = frame.snr_profile(points).into_iter();
         let gains = gains.map(|[share, snr_db]| [start + seconds * share, snr_db]);

@@ -66,15 +66,15 @@ impl Block for SourceDecoder {
         _: &mut Output<Nothing>,
     ) -> Result<()> {
         if let Some(frame) = &frame {
-            let Tag { content, stream, sequence, last } = frame.header.tag;
+            let Tag { content, stream, sequence, last, repeat } = frame.header.tag;
             self.0.accept(Arrival {
-                tag: PacketTag { content, stream, sequence, last },
+                tag: PacketTag { content, stream, sequence, last, repeat },
                 payload: match &frame.payload {
                     Payload::Intact(bytes) => Heard::Intact(bytes),
                     Payload::Damaged(llrs) => Heard::Damaged(llrs),
                 },
                 start_seconds: frame.sync.start / signal.symbol_rate,
-                length_seconds: frame.header.layout.frame_symbols() as f64 / signal.symbol_rate,
+                length_seconds: frame.header.air_symbols() as f64 / signal.symbol_rate,
             })?;
         }
         self.0.advance_to(until / signal.symbol_rate)

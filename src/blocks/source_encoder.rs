@@ -6,6 +6,7 @@ use crate::link::{Packet, PacketOptions};
 use crate::media::PacketTag;
 use crate::media::outbox::{self, Outbox, OutboxOptions, SendingOptions};
 use crate::modem::{Tag, frame::header::SEQUENCES};
+use crate::threads::lock;
 use anyhow::{Result, ensure};
 use std::path::Path;
 
@@ -42,14 +43,18 @@ impl Source for SourceEncoder {
     type Out = Packet;
 
     fn produce(&mut self, output: &mut Output<Packet>) -> Result<Flow> {
-        let mut packets = Vec::new();
+        let (mut packets, repeats) = (Vec::new(), lock(&self.context.air).repeats);
         let more = match self.outbox.may_block() {
-            true => self.context.outside(None, |_| self.outbox.next(&mut packets))?,
-            false => self.outbox.next(&mut packets)?,
+            true => self.context.outside(None, |_| self.outbox.next(repeats, &mut packets))?,
+            false => self.outbox.next(repeats, &mut packets)?,
         };
         for outbox::Packet { tag, bytes, spoken } in packets {
-            let PacketTag { content, stream, sequence, last } = tag;
-            output.send(Packet { tag: Tag { content, stream, sequence, last }, bytes, spoken });
+            let PacketTag { content, stream, sequence, last, repeat } = tag;
+            output.send(Packet {
+                tag: Tag { content, stream, sequence, last, repeat },
+                bytes,
+                spoken,
+            });
         }
         Ok(if more { Flow::More } else { Flow::End })
     }

@@ -52,8 +52,12 @@ impl Source for Hostile {
 
     fn produce(&mut self, output: &mut Output<Packet>) -> Result<Flow> {
         let Some((content, bytes)) = self.0.next() else { return Ok(Flow::End) };
-        let tag =
-            Tag { content: content as u8, stream: self.0.len() as u16, sequence: 0, last: true };
+        let tag = Tag {
+            content: content as u8,
+            stream: self.0.len() as u16,
+            last: true,
+            ..Tag::default()
+        };
         output.send(Packet { tag, bytes, spoken: None });
         Ok(Flow::More)
     }

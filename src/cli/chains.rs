@@ -4,10 +4,21 @@ use crate::endpoint::{Endpoint, SinkOptions};
 use crate::graph::Flowgraph;
 use crate::link::FramingOptions;
 use crate::media::inbox::{DEFAULT_FOLDER, SavingOptions};
-use crate::modem::{ReceiverOptions, signal::WaveformOptions};
-use crate::settings::{Flags, Given};
-use anyhow::Result;
+use crate::modem::frame::header::MAX_PAYLOAD_BYTES;
+use crate::modem::{ReceiverOptions, Tag, signal::WaveformOptions};
+use crate::settings::{Flags, Given, settings, whole};
+use anyhow::{Context, Result};
 use std::path::Path;
+
+settings! {
+    pub(super) struct FrameSize "What is sent" {
+        /// The payload of a frame, at most [default: as `marola modes` says, or with sparse pilots
+        /// the most that fits]
+        frame_bytes: Option<usize> = whole::<usize>(1..=MAX_PAYLOAD_BYTES as u64),
+    }
+}
+
+pub(super) type Framing = (FramingOptions, FrameSize);
 
 /// A type of block, and its settings.
 pub(super) type End = (&'static str, Given);
@@ -20,17 +31,17 @@ pub(super) fn endpoint(given: &Given, key: &str) -> Endpoint {
 /// Starts a graph that makes samples from the packets of `source`. Its last block is `shaper`.
 pub(super) fn transmitter(
     (source, packets): End,
-    framing: &Flags<FramingOptions>,
+    framing: &Flags<Framing>,
     shaper: Given,
 ) -> Result<Flowgraph> {
-    let (mut graph, mode) = (Flowgraph::default(), framing.read()?.mode);
-    graph.add(None, "source", source, packets.with("packet_bytes", mode.frame_bytes.to_string()));
-    graph.add(
-        Some("source"),
-        "encoder",
-        "channel_encoder",
-        framing.given().or("mode", &*mode.name),
-    );
+    let (FramingOptions { frames, .. }, size) = framing.read()?;
+    let (mut graph, mut encoder) = (Flowgraph::default(), framing.given());
+    frames.check_together()?;
+    let bytes = size.frame_bytes.unwrap_or_else(|| frames.frame_bytes());
+    frames.header(bytes, Tag::default(), 1).with_context(|| size.origins.name("frame_bytes"))?;
+    encoder.take(&["frame_bytes"]);
+    graph.add(None, "source", source, packets.with("packet_bytes", bytes.to_string()));
+    graph.add(Some("source"), "encoder", "channel_encoder", encoder.or("mode", &*frames.mode.name));
     graph.add(Some("encoder"), "mapper", "mapper", Given::default());
     graph.add(Some("mapper"), "shaper", "pulse_shaper", shaper);
     Ok(graph)
@@ -40,7 +51,7 @@ pub(super) fn transmitter(
 #[derive(clap::Args)]
 pub(super) struct Sender {
     #[command(flatten)]
-    framing: Flags<FramingOptions>,
+    framing: Flags<Framing>,
     #[command(flatten)]
     pub(super) sink: Flags<SinkOptions>,
     #[command(flatten)]

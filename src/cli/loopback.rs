@@ -5,7 +5,7 @@ use super::chains::{self, End};
 use super::flags::{PrintFlag, WebFlag, inputs};
 use crate::endpoint::FormatOptions;
 use crate::graph::Flowgraph;
-use crate::link::{FramingOptions, SimulatorOptions};
+use crate::link::SimulatorOptions;
 use crate::media::{inbox::SavingOptions, outbox::SendingOptions};
 use crate::modem::{ReceiverOptions, signal::WaveformOptions};
 use crate::scheme::modes::DEFAULT_MODE;
@@ -42,7 +42,7 @@ pub(super) struct Link {
     #[command(flatten)]
     pub(super) print: PrintFlag,
     #[command(flatten)]
-    pub(super) framing: Flags<FramingOptions>,
+    pub(super) framing: Flags<chains::Framing>,
     #[command(flatten)]
     pub(super) receiver: Flags<ReceiverOptions>,
     #[command(flatten)]

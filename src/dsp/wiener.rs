@@ -182,7 +182,7 @@ impl Smoother {
     }
 
     /// Fills `gains`, which has `spacing` places for each reading and the first at `origin`.
-    /// `spacing` is a power of two and divides `origin`.
+    /// `spacing` is a power of two.
     pub(crate) fn render(&mut self, fit: &Fit, spacing: usize, origin: usize, gains: &mut [C32]) {
         match fit.gain {
             Gain::Absent => gains.fill(C32::ZERO),
@@ -195,6 +195,8 @@ impl Smoother {
                 let fastest =
                     first.abs().max((first + terms.len() as i64).abs()) as f64 / size as f64;
                 let knots = ((fastest / KNOT_CYCLES) as usize + 1).next_power_of_two().min(spacing);
+                // One of them has to lie at the origin.
+                let knots = knots.max(spacing >> (origin | spacing).trailing_zeros());
                 self.synthesise(size * knots, first, terms);
                 let between = spacing / knots;
                 self.values.rotate_right(origin / between % (size * knots));

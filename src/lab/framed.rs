@@ -40,7 +40,7 @@ impl FramedLink {
         let pass = |(header, payload): &Frame| {
             let (mut labels, mut symbols) = (Vec::new(), Vec::new());
             self.encoder.encode(header, payload, &mut labels);
-            frame::map(header, &labels, &mut symbols);
+            frame::map(header, 1, &labels, &mut symbols);
             symbols.iter_mut().for_each(|symbol| *symbol /= header.mode.properties.back_off);
             symbols.extend(vec![C32::ZERO; tx * Job::TRAILING_SYMBOLS]);
             Job::from_symbols(header.clone(), channel.pass(&symbols))
@@ -82,8 +82,8 @@ impl Trial for FramedLink {
             vec![FrameCount { bits, bit_errors: bits / 2, failed: true }; BATCH_FRAMES];
         for job in jobs {
             if let Some(index) = frames.iter().position(|(header, _)| header.tag == job.header.tag)
+                && let Some(frame) = self.demodulator.demodulate(job, false)
             {
-                let frame = self.demodulator.demodulate(job, false);
                 counts[index].bit_errors = frame.payload.bit_errors(&frames[index].1);
                 counts[index].failed = counts[index].bit_errors > 0 || !frame.is_intact();
             }

@@ -1,23 +1,27 @@
 //! The frames of a one-way transmission: its packets, with the callsign among them.
 
 use super::filler::{Air, Filler};
-use crate::media::{Content, outbox::Spoken, station};
-use crate::modem::frame::header::{MAX_PAYLOAD_BYTES, SEQUENCES};
-use crate::modem::{Header, Tag};
-use crate::scheme::{Mode, modes::DEFAULT_MODE};
-use crate::settings::{parsed, settings, whole};
+use crate::media::{Content, outbox::Repeats, outbox::Spoken, station};
+use crate::modem::frame::block::Block;
+use crate::modem::frame::header::{Format, MAX_PAYLOAD_BYTES, SEQUENCES};
+use crate::modem::signal::DEFAULT_SYMBOL_RATE;
+use crate::modem::transmit::framer::{Depth, Framer, Send};
+use crate::modem::{Header, Pilots, Tag, TransmitterOptions};
+use crate::scheme::Mode;
+use crate::settings::{Group, parsed, settings, whole};
 use anyhow::Result;
 
-/// A callsign is sent first, last, and this many symbols apart: about a second at the usual rate.
+/// A callsign is sent first, last, and between blocks once so many symbols have gone by: about a
+/// second at the usual rate.
 const CALLSIGN_INTERVAL: u64 = 1 << 18;
 const CALLSIGN_MODE: &str = "qpsk-1/5";
 
 settings! {
-    /// How packets become frames.
+    /// How a transmission is made of packets.
     pub(crate) struct FramingOptions "What is sent" {
-        /// One of `marola modes`, or a file from `marola design`
-        pub(crate) mode: Mode = Mode::rule().or(DEFAULT_MODE),
-        /// Sent as plain text at the start, at the end, and about every second
+        pub(crate) frames: TransmitterOptions = Group,
+        /// Sent as plain text at the start, at the end, and about every second or after each
+        /// interleaved block
         callsign: Option<Vec<u8>> = parsed("TEXT", station::encode),
     }
 }
@@ -38,64 +42,106 @@ pub(crate) struct Packet {
     pub(crate) spoken: Option<Spoken>,
 }
 
-/// Takes each frame's header and payload.
-type Send<'a> = &'a mut dyn FnMut(Header, &[u8]);
-
 pub(crate) struct Broadcaster {
-    options: FramingOptions,
-    /// That of the next callsign frame, once anything has been sent.
-    callsign_tag: Option<Tag>,
-    /// The symbols sent, and their number when the callsign is next due.
-    symbols: u64,
-    callsign_due: u64,
+    framer: Framer,
+    identifier: Identifier,
     filler: Filler,
     /// The next frame's number, for live speech.
     sequence: u32,
 }
 
+/// Counts what is sent, and puts the callsign between the blocks.
+struct Identifier {
+    callsign: Option<(Header, Vec<u8>)>,
+    /// The symbols sent, and their number when the callsign is next due.
+    symbols: u64,
+    due: u64,
+}
+
 impl Broadcaster {
-    pub(crate) fn new(options: FramingOptions) -> Self {
-        let filler = Filler::default();
-        Self { options, callsign_tag: None, symbols: 0, callsign_due: 0, filler, sequence: 0 }
+    pub(crate) fn new(FramingOptions { frames, callsign, .. }: FramingOptions) -> Result<Self> {
+        // It is never the weakest thing on the air.
+        let sturdy = Mode::named(CALLSIGN_MODE)?;
+        let is_sturdier = frames.mode.has_circular_buffer()
+            && frames.mode.properties.bits_per_symbol < sturdy.properties.bits_per_symbol;
+        let (mode, format) = (if is_sturdier { &frames.mode } else { &sturdy }, frames.format());
+        let tag = Tag { content: Content::Station as u8, ..Tag::default() };
+        let with_header = |text: Vec<u8>| {
+            Header::of_block(format, mode, text.len(), tag, Block::SINGLE, Pilots::Normal)
+                .map(|header| (header, text))
+        };
+        let identifier =
+            Identifier { callsign: callsign.map(with_header).transpose()?, symbols: 0, due: 0 };
+        Ok(Self {
+            framer: Framer::new(frames)?,
+            identifier,
+            filler: Filler::default(),
+            sequence: 0,
+        })
+    }
+
+    /// Which items a receiver would gain more from hearing again than from new repair.
+    pub(crate) fn repeats(&self) -> Repeats {
+        match &self.framer.options {
+            options if options.format() == Format::One => Repeats::New,
+            options if options.seconds_for(true) == 0.0 => Repeats::SameButForFiles,
+            _ => Repeats::Same,
+        }
     }
 
     pub(crate) fn frame(&mut self, packet: Packet, air: &Air, send: Send) -> Result<()> {
-        let Packet { tag, bytes, spoken } = packet;
-        let first = Tag { content: Content::Station as u8, stream: tag.stream, ..Tag::default() };
-        self.callsign_tag.get_or_insert(first);
-        if self.symbols >= self.callsign_due {
-            self.identify(false, send)?;
-        }
-        let mut header = Header::new(&self.options.mode, bytes.len(), tag)?;
-        let frame_symbols = header.layout.frame_symbols();
-        let copies =
-            spoken.map_or(1, |spoken| self.filler.copies(spoken, frame_symbols, self.symbols, air));
+        let (Packet { tag, bytes, spoken }, options) = (packet, &self.framer.options);
+        let depth = Depth {
+            seconds: options.seconds_for(tag.content == Content::File as u8),
+            symbol_rate: air.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE),
+            is_live: spoken.is_some(),
+        };
+        let Some(spoken) = spoken else {
+            return self.framer.add(tag, &bytes, depth, &mut |header, payloads| {
+                self.identifier.pass(header, payloads, send)
+            });
+        };
+        let block = 1 + usize::from(depth.seconds > 0.0);
+        let frame_symbols = options.header(bytes.len(), tag, block)?.layout.frame_symbols();
+        let symbols = self.identifier.symbols + self.framer.held_symbols() as u64;
+        let copies = self.filler.copies(spoken, frame_symbols, symbols, depth.seconds, air);
         for copy in 1..=copies {
-            if spoken.is_some() {
-                header.tag =
-                    Tag { sequence: self.sequence, last: tag.last && copy == copies, ..tag };
-                self.sequence = (self.sequence + 1) % SEQUENCES;
-            }
-            self.symbols += frame_symbols as u64;
-            send(header.clone(), &bytes);
+            let tag = Tag { sequence: self.sequence, last: tag.last && copy == copies, ..tag };
+            self.sequence = (self.sequence + 1) % SEQUENCES;
+            self.framer.add(tag, &bytes, depth, &mut |header, payloads| {
+                self.identifier.pass(header, payloads, send)
+            })?;
         }
         Ok(())
     }
 
     pub(crate) fn finish(&mut self, send: Send) -> Result<()> {
-        self.identify(true, send)
+        self.framer.flush(&mut |header, payloads| self.identifier.pass(header, payloads, send))?;
+        if self.identifier.symbols > 0 {
+            self.identifier.identify(true, send);
+        }
+        Ok(())
+    }
+}
+
+impl Identifier {
+    fn pass(&mut self, header: Header, payloads: &[u8], send: Send) {
+        if let Some((own, _)) = self.callsign.as_mut().filter(|_| self.symbols == 0) {
+            own.tag.stream = header.tag.stream;
+        }
+        if self.symbols >= self.due {
+            self.identify(false, send);
+        }
+        self.symbols += header.block_symbols() as u64;
+        send(header, payloads);
     }
 
-    fn identify(&mut self, last: bool, send: Send) -> Result<()> {
-        let (Some(callsign), Some(tag)) = (&self.options.callsign, &mut self.callsign_tag) else {
-            return Ok(());
-        };
-        let header =
-            Header::new(&Mode::named(CALLSIGN_MODE)?, callsign.len(), Tag { last, ..*tag })?;
-        tag.sequence = (tag.sequence + 1) % SEQUENCES;
-        self.callsign_due = self.symbols + CALLSIGN_INTERVAL;
-        self.symbols += header.layout.frame_symbols() as u64;
-        send(header, callsign);
-        Ok(())
+    fn identify(&mut self, last: bool, send: Send) {
+        let Some((header, text)) = &mut self.callsign else { return };
+        header.tag.last = last;
+        send(header.clone(), text);
+        header.tag.sequence = (header.tag.sequence + 1) % SEQUENCES;
+        self.due = self.symbols + CALLSIGN_INTERVAL;
+        self.symbols += header.block_symbols() as u64;
     }
 }

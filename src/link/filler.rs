@@ -3,18 +3,21 @@
 //! The copies outlast fades, and a receiver never has to find the signal again.
 
 use crate::formats::text::short;
-use crate::media::{opus::FRAME_SECONDS, outbox::Spoken};
+use crate::media::opus::FRAME_SECONDS;
+use crate::media::outbox::{Repeats, Spoken};
 use std::time::{Duration, Instant};
 
 /// How long a radio can go on if the next packet is late.
 const MARGIN: Duration = Duration::from_millis(12);
 
-/// What the end of a transmitter tells its start, so that live speech keeps pace with the air.
+/// What the end of a transmitter tells its start, so that live speech keeps pace with the air, and
+/// repeats suit the frames.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Air {
     pub(crate) symbol_rate: Option<f64>,
     /// For a radio: when it would have needed the first symbol, had it never run dry.
     pub(crate) started: Option<Instant>,
+    pub(crate) repeats: Repeats,
 }
 
 #[derive(Default)]
@@ -26,12 +29,14 @@ impl Filler {
     /// How many frames of `frame_symbols` carry a packet, when `sent_symbols` have gone before.
     ///
     /// A recording gets exactly as long a signal as the speech. A radio has a clock of its own, so
-    /// it gets enough to last until just after the next packet is due.
+    /// it gets enough to last until just after the next packet is due, and through the time for
+    /// which that will be held in the interleaver.
     pub(super) fn copies(
         &mut self,
         spoken: Spoken,
         frame_symbols: usize,
         sent_symbols: u64,
+        held_seconds: f64,
         air: &Air,
     ) -> usize {
         let Some(symbol_rate) = air.symbol_rate else { return 1 };
@@ -43,7 +48,9 @@ impl Filler {
             );
         }
         let until = air.started.map_or(spoken.seconds, |started| {
-            (spoken.at + MARGIN).saturating_duration_since(started).as_secs_f64() + FRAME_SECONDS
+            (spoken.at + MARGIN).saturating_duration_since(started).as_secs_f64()
+                + FRAME_SECONDS
+                + held_seconds
         });
         let wanted = (until * symbol_rate - sent_symbols as f64) / frame_symbols as f64;
         wanted.min(3.0 * usual).ceil().max(1.0) as usize

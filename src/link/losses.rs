@@ -28,7 +28,7 @@ impl Losses {
     /// Returns how many frames of its stream were lost just before this one.
     pub(crate) fn before(&mut self, frame: &Decoded) -> u64 {
         let (tag, start, length) =
-            (frame.header.tag, frame.sync.start, frame.header.layout.frame_symbols() as f64);
+            (frame.header.tag, frame.sync.start, frame.header.air_symbols() as f64);
         let earlier = self
             .0
             .iter()
@@ -39,6 +39,8 @@ impl Losses {
             }
             // Callsigns are far apart, so the time gone by says nothing of how many were missed.
             _ if tag.content == Content::Station as u8 => 0,
+            // The numbers start again, and do not say where the last pass ended.
+            Some(earlier) if tag.repeat && !earlier.tag.last => room(start - earlier.end, length),
             // A receiver that joins late has not lost what was sent before it listened.
             earlier => room(start - earlier.map_or(0.0, |earlier| earlier.end), length)
                 .min(tag.sequence.into()),

@@ -72,6 +72,8 @@ pub(crate) struct PacketTag {
     pub(crate) sequence: u32,
     /// No packet of this stream follows.
     pub(crate) last: bool,
+    /// It has been sent before in this transmission, under the same number.
+    pub(crate) repeat: bool,
 }
 
 /// An item on its way out, as passes of equally long packets. Any one pass conveys all of it.

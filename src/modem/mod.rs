@@ -1,14 +1,18 @@
 //! The modem: frames, their waveform, and the receiver that finds and decodes them.
 //!
 //! The receiver has two parts. A [`Tracker`] finds frames in a stream, one after another, and cuts
-//! each into a [`Job`]. A [`Demodulator`] turns any job into a [`Decoded`] frame, and keeps nothing
-//! from one to the next. A [`Receiver`] joins the two through the worker pool.
+//! each into a [`Job`]. A [`Demodulator`] turns the jobs of any block into [`Decoded`] codewords, and
+//! keeps nothing from one block to the next. A [`Receiver`] joins the two through the worker pool,
+//! with a [`Combiner`] that gathers the jobs and keeps what has not yet decoded.
 //!
 //! docs/air-format.md defines what is sent; docs/architecture.md explains the receiver.
 
 pub(crate) mod acquire;
+mod combiner;
 pub(crate) mod demodulate;
 pub(crate) mod frame;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod receiver;
 pub(crate) mod relay;
 pub(crate) mod signal;
@@ -17,12 +21,15 @@ mod tests;
 pub(crate) mod transmit;
 
 pub(crate) use acquire::{Job, Tracker};
+pub(crate) use combiner::Combiner;
 pub(crate) use demodulate::{Decoded, Demodulator, Payload};
 pub(crate) use frame::header::{Header, Tag};
+pub use frame::layout::Pilots;
 pub(crate) use receiver::Receiver;
 pub use receiver::ReceiverOptions;
 pub use signal::Signal;
 pub(crate) use transmit::Transmitter;
+pub use transmit::framer::TransmitterOptions;
 
 /// The roll-off of the root-raised-cosine pulse.
 pub(crate) const ROLL_OFF: f64 = 0.25;

@@ -1,7 +1,8 @@
-//! A tracker whose jobs are demodulated on the worker pool, and leave in order.
+//! A tracker whose jobs are gathered into blocks, which are demodulated on the worker pool, and leave in order.
 
-use super::{Decoded, Demodulator, Job, Signal, Tracker, acquire::MAX_SEARCH};
-use crate::dsp::C32;
+use super::{Combiner, Decoded, Demodulator, Job, Signal, Tracker};
+use super::{acquire::MAX_SEARCH, demodulate::Batch};
+use crate::dsp::{C32, recycled::Recycled};
 use crate::formats::text::short;
 use crate::scheme::{Algorithm, Decoding, Mode, Modes};
 use crate::settings::{number, settings};
@@ -13,6 +14,8 @@ use std::time::Duration;
 /// The limit in symbols bounds memory when frames are long.
 const FRAMES_EACH: usize = 64;
 const SYMBOLS_EACH: usize = 1 << 18;
+/// However large, so many blocks may be under way if there are threads for them.
+const LARGE_BLOCKS: usize = 2;
 /// How long to wait for another thread's frame before looking for new samples.
 const GLANCE: Duration = Duration::from_millis(1);
 
@@ -64,20 +67,23 @@ struct Demodulating {
 }
 
 impl Worker for Demodulating {
-    type Job = Job;
-    type Output = Decoded;
+    type Job = Recycled<Batch>;
+    type Output = (Recycled<Batch>, usize);
 
-    fn work(&mut self, job: Job) -> Decoded {
-        self.demodulator.demodulate(job, self.stop.is_requested())
+    fn work(&mut self, mut batch: Self::Job) -> Self::Output {
+        let cost = batch.cost();
+        self.demodulator.work(&mut batch, self.stop.is_requested());
+        (batch, cost)
     }
 }
 
-/// Takes each frame, in the order of the stream.
+/// Takes each codeword, in the order of the stream.
 type Deliver<'a> = &'a mut dyn FnMut(Decoded);
 
 pub(crate) struct Receiver {
     pub(crate) tracker: Tracker,
     found: Vec<Job>,
+    combiner: Combiner,
     queue: Queue<Demodulating>,
     queued_symbols: usize,
     other_threads: usize,
@@ -91,6 +97,7 @@ impl Receiver {
         Self {
             tracker,
             found: Vec::new(),
+            combiner: Combiner::default(),
             queue: Queue::new(pool, worker),
             queued_symbols: 0,
             other_threads: pool.threads() - 1,
@@ -100,7 +107,7 @@ impl Receiver {
     /// Takes samples as [`Tracker::process`] does, and delivers the frames that are ready.
     pub(crate) fn process(&mut self, time: u64, samples: &[C32], deliver: Deliver) {
         self.tracker.process(time, samples, &mut self.found);
-        self.enqueue(deliver);
+        self.enqueue(self.tracker.searched_until(), deliver);
     }
 
     /// Works a little on the frames under way, and says whether there are still some.
@@ -113,36 +120,50 @@ impl Receiver {
     /// Ends the stream, and delivers all that is left.
     pub(crate) fn finish(&mut self, deliver: Deliver) {
         self.tracker.finish(&mut self.found);
-        self.enqueue(deliver);
+        self.enqueue(f64::INFINITY, deliver);
         while self.catch_up(deliver) {}
     }
 
     /// Unless frames are under way: the place in the stream, in symbols, before which all have
     /// been delivered.
     pub(crate) fn delivered_until(&self) -> Option<f64> {
-        (self.queue.len() == 0).then(|| self.tracker.searched_until())
+        let until = self.combiner.open_since().unwrap_or(self.tracker.searched_until());
+        (self.queue.len() == 0).then_some(until)
     }
 
-    fn enqueue(&mut self, deliver: Deliver) {
+    fn enqueue(&mut self, searched_until: f64, deliver: Deliver) {
         let mut found = std::mem::take(&mut self.found);
         for job in found.drain(..) {
-            self.queued_symbols += job.header.layout.frame_symbols();
-            self.queue.give(job);
-            self.deliver(deliver);
-            while self.queue.len() > FRAMES_EACH * self.other_threads
-                || self.queued_symbols > SYMBOLS_EACH * self.other_threads
-            {
-                self.catch_up(deliver);
-            }
+            self.combiner.add(job).for_each(|batch| self.start(batch, deliver));
         }
         self.found = found;
+        if let Some(batch) = self.combiner.overdue(searched_until) {
+            self.start(batch, deliver);
+        }
         self.deliver(deliver);
     }
 
+    fn start(&mut self, mut batch: Recycled<Batch>, deliver: Deliver) {
+        while self.combiner.must_wait(&batch) {
+            self.catch_up(deliver);
+        }
+        self.combiner.start(&mut batch);
+        self.queued_symbols += batch.cost();
+        self.queue.give(batch);
+        self.deliver(deliver);
+        while self.queue.len() > FRAMES_EACH * self.other_threads
+            || self.queue.len() > LARGE_BLOCKS.min(self.other_threads)
+                && self.queued_symbols > SYMBOLS_EACH * self.other_threads
+        {
+            self.catch_up(deliver);
+        }
+    }
+
     fn deliver(&mut self, deliver: Deliver) {
-        while let Some(frame) = self.queue.take() {
-            self.queued_symbols -= frame.header.layout.frame_symbols();
-            deliver(frame);
+        while let Some((mut batch, cost)) = self.queue.take() {
+            self.queued_symbols -= cost;
+            self.combiner.finish(&mut batch);
+            batch.decoded.drain(..).for_each(&mut *deliver);
         }
     }
 }

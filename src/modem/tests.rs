@@ -20,12 +20,17 @@ fn send(frames: &[(&Mode, usize)], samples_per_symbol: f64) -> Sent {
     let mut sent = Sent { samples: Vec::new(), payloads: Vec::new(), starts: Vec::new() };
     let mut random = Random::new(9);
     for (index, &(mode, bytes)) in frames.iter().enumerate() {
-        let tag =
-            Tag { content: 0, stream: 5, sequence: index as u32, last: index + 1 == frames.len() };
+        let tag = Tag {
+            content: 0,
+            stream: 5,
+            sequence: index as u32,
+            last: index + 1 == frames.len(),
+            repeat: false,
+        };
         let (header, payload) = (Header::new(mode, bytes, tag).unwrap(), random.bytes(bytes));
         let (mut labels, mut symbols) = (Vec::new(), Vec::new());
         encoder.encode(&header, &payload, &mut labels);
-        frame::map(&header, &labels, &mut symbols);
+        frame::map(&header, 1, &labels, &mut symbols);
         sent.starts.push(shaper.sample_at(0) as usize);
         shaper.process(&symbols, &mut sent.samples);
         sent.payloads.push(payload);
@@ -341,7 +346,7 @@ fn a_steady_stream_of_frames_needs_no_allocation() {
         let counted = allocation_counter::measure(|| {
             tracker.process(time, part, &mut jobs);
             for job in jobs.drain(..) {
-                intact += usize::from(demodulator.demodulate(job, false).is_intact());
+                intact += usize::from(demodulator.demodulate(job, false).unwrap().is_intact());
             }
         });
         time += part.len() as u64;

@@ -46,7 +46,7 @@ fn combine(received: &Evidence, scale: f32, combined: &mut Evidence) {
 
 impl Scheme for Alamouti {
     fn properties(&self) -> Properties {
-        Properties { tx_antennas: 2, ..self.inner.properties() }
+        Properties { tx_antennas: 2, cell_periods: 2, ..self.inner.properties() }
     }
 
     fn points(&self) -> &[C32] {

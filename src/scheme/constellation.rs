@@ -13,18 +13,20 @@ pub(super) enum Constellation {
     Psk8,
     Qam16,
     Qam64,
+    Qam256,
 }
 use Constellation::*;
 
-const ALL: [Constellation; 5] = [Bpsk, Qpsk, Psk8, Qam16, Qam64];
+const ALL: [Constellation; 6] = [Bpsk, Qpsk, Psk8, Qam16, Qam64, Qam256];
+const MOST_BITS: usize = 8;
 
 impl Constellation {
     pub(super) fn bits(self) -> usize {
-        [1, 2, 3, 4, 6][self as usize]
+        [1, 2, 3, 4, 6, 8][self as usize]
     }
 
     pub(super) fn points(self) -> &'static [C32] {
-        static POINTS: LazyLock<[Vec<C32>; 5]> = LazyLock::new(|| {
+        static POINTS: LazyLock<[Vec<C32>; ALL.len()]> = LazyLock::new(|| {
             ALL.map(|shape| (0..1 << shape.bits()).map(|label| shape.point(label)).collect())
         });
         &POINTS[self as usize]
@@ -51,12 +53,13 @@ impl Constellation {
             Psk8 => vectorised!(demap_psk8(self.points(), evidence, llrs)),
             Qam16 => vectorised!(demap_square::<2, 4>(evidence, llrs)),
             Qam64 => vectorised!(demap_square::<3, 8>(evidence, llrs)),
+            Qam256 => vectorised!(demap_square::<4, 16>(evidence, llrs)),
         }
     }
 
     /// The mean and variance of a point whose bits are independent with these likelihood ratios.
     pub(super) fn moments(self, llrs: impl Iterator<Item = f32>) -> Moments {
-        let mut signs = [0.0; 6];
+        let mut signs = [0.0; MOST_BITS];
         signs.iter_mut().zip(llrs).for_each(|(sign, llr)| *sign = mean_sign(llr));
         let signs = &signs[..self.bits()];
         if !matches!(self, Bpsk | Psk8) {
@@ -125,9 +128,11 @@ fn demap_psk8(points: &[C32], evidence: &Evidence, llrs: &mut [f32]) {
 fn demap_square<const BITS: usize, const LEVELS: usize>(evidence: &Evidence, llrs: &mut [f32]) {
     let levels: [f32; LEVELS] = std::array::from_fn(|label| {
         let sign = |bit: usize| 1.0 - 2.0 * (label >> (BITS - 1 - bit / 2) & 1) as f32;
-        square_moments(&std::array::from_fn::<_, 6, _>(|bit| sign(bit % (2 * BITS)))[..2 * BITS])
-            .mean
-            .re
+        square_moments(
+            &std::array::from_fn::<_, MOST_BITS, _>(|bit| sign(bit % (2 * BITS)))[..2 * BITS],
+        )
+        .mean
+        .re
     });
     let symbols = evidence.matched.iter().zip(&evidence.gram);
     for (llrs, (m, snr)) in llrs.chunks_exact_mut(2 * BITS).zip(symbols) {
@@ -168,6 +173,7 @@ mod tests {
         assert!((Qam16.points()[0b0110] * 10f32.sqrt() - C32::new(3.0, -1.0)).norm() < 1e-5);
         assert!((Qam64.points()[0b100011] * 42f32.sqrt() - C32::new(-1.0, 1.0)).norm() < 1e-5);
         assert!((Qam64.points()[0b001110] * 42f32.sqrt() - C32::new(7.0, 5.0)).norm() < 1e-5);
+        assert!((Qam256.points()[0b10110110] * 170f32.sqrt() - C32::new(-9.0, 13.0)).norm() < 1e-4);
     }
 
     #[test]
@@ -196,7 +202,7 @@ mod tests {
     #[test]
     fn moments_run_from_ignorance_to_certainty() {
         for shape in ALL {
-            let unknown = shape.moments([0.0; 6].into_iter());
+            let unknown = shape.moments([0.0; MOST_BITS].into_iter());
             assert!(unknown.mean.norm() < 1e-6 && (unknown.variance - 1.0).abs() < 1e-5);
             for (label, point) in shape.points().iter().enumerate() {
                 let llrs =

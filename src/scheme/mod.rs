@@ -26,8 +26,9 @@ pub(crate) mod wavelet;
 use crate::dsp::C32;
 pub use decoding::Algorithm;
 pub(crate) use decoding::Decoding;
+pub(crate) use ldpc_qam::Stretch;
 pub use mode::Mode;
-pub(crate) use mode::Modes;
+pub(crate) use mode::{Modes, MotherCode};
 use reception::Reception;
 use std::{any::Any, sync::Arc};
 
@@ -58,6 +59,12 @@ pub(crate) struct Properties {
     pub(crate) back_off: f32,
     /// The most symbols from one pilot to the next.
     pub(crate) largest_slot: usize,
+    /// So many symbol periods must meet the same fade, and stay together in an interleaver.
+    pub(crate) cell_periods: usize,
+    /// Its code is strong enough that spreading it over many fades loses fewer codewords, not more.
+    pub(crate) is_near_capacity: bool,
+    /// It is sent in air format 1 unless the user asks for something that needs format 2.
+    pub(crate) keeps_format_1: bool,
     /// Its receivers, the default first, if it has a choice.
     pub(crate) algorithms: &'static [Algorithm],
 }
@@ -71,6 +78,9 @@ impl Properties {
             labels_are_bits: true,
             back_off: 1.0,
             largest_slot: 16,
+            cell_periods: 1,
+            is_near_capacity: false,
+            keeps_format_1: true,
             algorithms: &[],
         }
     }
@@ -83,6 +93,24 @@ pub(crate) trait Codec: Send {
 
     /// Appends a log-likelihood ratio for each message bit, whether or not decoding succeeded.
     fn decode(&mut self, evidence: &Evidence, llrs: &mut Vec<f32>);
+
+    /// Adds the evidence to `sums`, which hold what other transmissions of the codeword have said, or
+    /// nothing.
+    fn accumulate(&mut self, evidence: &Evidence, sums: &mut Vec<f32>) {
+        let matched: &[f32] = bytemuck::cast_slice(&evidence.matched);
+        sums.resize(matched.len() + evidence.gram.len(), 0.0);
+        sums.iter_mut()
+            .zip(matched.iter().chain(&evidence.gram))
+            .for_each(|(sum, value)| *sum += value);
+    }
+
+    /// Like [`decode`](Self::decode), with such sums beside the evidence.
+    fn decode_with(&mut self, evidence: &Evidence, sums: &[f32], llrs: &mut Vec<f32>) {
+        let (matched, gram) = sums.split_at(2 * evidence.matched.len());
+        let mut all = Evidence { matched: bytemuck::cast_slice(matched).into(), gram: gram.into() };
+        all.add(evidence);
+        self.decode(&all, llrs);
+    }
 
     /// Like [`decode`](Self::decode), but only the signs count, and no moments may follow. False,
     /// with nothing done, if it has no quicker way to them.
@@ -167,11 +195,14 @@ pub(crate) struct Moments {
     pub(crate) variance: f32,
 }
 
+/// Of a message, in bits, and of what is sent of it.
+type Size = (usize, Option<Stretch>);
+
 /// Keeps the codec of the last frame, since the next one nearly always needs the same.
 #[derive(Default)]
 pub(crate) struct CodecCache {
     decoding: Decoding,
-    held: Option<(Mode, usize, Box<dyn Codec>)>,
+    held: Option<(Mode, Size, Box<dyn Codec>)>,
 }
 
 impl CodecCache {
@@ -179,9 +210,20 @@ impl CodecCache {
         Self { decoding, held: None }
     }
 
-    pub(crate) fn get(&mut self, mode: &Mode, message_bits: usize) -> &mut dyn Codec {
-        self.held.take_if(|held| (&held.0, held.1) != (mode, message_bits));
-        let make = || (mode.clone(), message_bits, mode.codec(message_bits, self.decoding));
+    pub(crate) fn get(
+        &mut self,
+        mode: &Mode,
+        message_bits: usize,
+        stretch: Option<Stretch>,
+    ) -> &mut dyn Codec {
+        self.held.take_if(|held| (&held.0, held.1) != (mode, (message_bits, stretch)));
+        let make = || {
+            let codec = match mode.family::<ldpc_qam::LdpcQam>() {
+                Some(code) => code.stretch_codec(message_bits, stretch, self.decoding),
+                None => mode.codec(message_bits, self.decoding),
+            };
+            (mode.clone(), (message_bits, stretch), codec)
+        };
         self.held.get_or_insert_with(make).2.as_mut()
     }
 }

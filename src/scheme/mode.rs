@@ -3,7 +3,8 @@
 use super::definition::Built;
 use super::mode_file::ModeFile;
 use super::modes::{MAX_PAYLOAD_BYTES, MODES, PAYLOAD_CRC_BYTES};
-use super::{Codec, Decoding, Properties, Scheme};
+use super::{Codec, Decoding, Properties, Scheme, Stretch, ldpc_qam::LdpcQam};
+use crate::fec::ldpc::BaseGraph;
 use crate::settings::{Rule, Text};
 use anyhow::{Result, bail, ensure};
 use std::any::Any;
@@ -19,6 +20,15 @@ const LEAST_FRAME_BITS: usize = 2048;
 /// clones are equal to a design.
 #[derive(Clone)]
 pub struct Mode(Arc<Description>);
+
+/// Two transmissions of a message can be combined if they have this in common.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum MotherCode {
+    /// In any modulation, and at any rate.
+    Ldpc(BaseGraph),
+    /// That of the mode with this number.
+    Own(u8),
+}
 
 /// Other programs can neither name it nor see into it.
 pub struct Description {
@@ -89,6 +99,25 @@ impl Mode {
 
     pub(crate) fn codec(&self, message_bits: usize, decoding: Decoding) -> Box<dyn Codec> {
         self.scheme.clone().codec(message_bits, decoding)
+    }
+
+    /// Whether any [`Stretch`] of its codewords can be sent.
+    pub(crate) fn has_circular_buffer(&self) -> bool {
+        self.family::<LdpcQam>().is_some()
+    }
+
+    /// How many symbol periods a message takes, or a stretch of its codeword.
+    pub(crate) fn symbols(&self, message_bits: usize, stretch: Option<Stretch>) -> usize {
+        let code = stretch.and_then(|_| self.family::<LdpcQam>());
+        code.map_or_else(
+            || self.scheme.symbols(message_bits),
+            |code| code.stretch_symbols(message_bits, stretch),
+        )
+    }
+
+    pub(crate) fn mother_code(&self, message_bits: usize, stretch: Option<Stretch>) -> MotherCode {
+        let graph = self.family::<LdpcQam>().map(|code| code.graph(message_bits, stretch));
+        graph.map_or(MotherCode::Own(self.id), MotherCode::Ldpc)
     }
 
     /// Its scheme, if that is of this family.

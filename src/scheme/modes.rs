@@ -56,6 +56,8 @@ pub(crate) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
         row(6, "16qam-3/4", 2108, LdpcQam(Qam16, 3, 4)),
         row(7, "64qam-2/3", 2108, LdpcQam(Qam64, 2, 3)),
         row(8, "64qam-5/6", 2108, LdpcQam(Qam64, 5, 6)),
+        row(9, "qpsk-1/10", 476, LdpcQam(Qpsk, 1, 10)),
+        row(10, "256qam-3/4", 3164, LdpcQam(Qam256, 3, 4)),
         row(16, "bpsk", 476, Uncoded(Bpsk)),
         row(17, "qpsk", 956, Uncoded(Qpsk)),
         row(18, "8psk", 1436, Uncoded(Psk8)),

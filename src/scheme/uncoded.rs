@@ -8,7 +8,7 @@ pub(super) struct Uncoded(pub(super) Constellation);
 
 impl Scheme for Uncoded {
     fn properties(&self) -> Properties {
-        Properties::at_rate(self.0.bits() as f64)
+        Properties { keeps_format_1: false, ..Properties::at_rate(self.0.bits() as f64) }
     }
 
     fn points(&self) -> &[C32] {

@@ -312,8 +312,8 @@ impl Transmission {
             modes["modes"].as_array().unwrap().iter().find(|about| about["name"] == mode).unwrap();
         sandbox
             .random_file("data.bin", FRAMES_EACH * (number(&about["frame_bytes"]) as usize - 30));
-        let report =
-            sandbox.report(&format!("tx data.bin --repair 0 --mode {mode} --to sent.cf32"));
+        let report = sandbox
+            .report(&format!("tx data.bin --repair 0 --mode {mode} --air-format 1 --to sent.cf32"));
         let (samples, antennas) =
             (sandbox.read_samples("sent.cf32"), number(&about["tx_antennas"]) as usize);
         let power = samples.iter().map(|z| f64::from(z.norm_sqr())).sum::<f64>()

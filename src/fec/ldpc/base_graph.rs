@@ -56,6 +56,12 @@ impl BaseGraph {
         self.message_columns() * MAX_LIFTING
     }
 
+    /// Those of a codeword that may be sent: all but the first two columns and the filler.
+    pub(crate) fn buffer_bits(self, message_bits: usize) -> usize {
+        let rows = if self == Self::One { 46 } else { 42 };
+        message_bits + (rows - 2) * self.lifting_for(message_bits)
+    }
+
     pub(super) fn message_columns(self) -> usize {
         match self {
             Self::One => 22,

@@ -76,8 +76,7 @@ impl Meter {
     }
 
     pub(crate) fn count(&mut self, frame: &Decoded, symbol_rate: f64) {
-        let (tag, period) =
-            (frame.header.tag, frame.header.layout.frame_symbols() as f64 / symbol_rate);
+        let (tag, period) = (frame.header.tag, frame.header.air_symbols() as f64 / symbol_rate);
         if tag.content != Content::Pattern as u8 {
             // A callsign puts the pattern back by its own length.
             return self.schedule.iter_mut().for_each(|schedule| schedule.next += period);

@@ -169,9 +169,9 @@ impl Inbox {
     }
 }
 
-/// Repeats within a transmission go on counting.
+/// Repeats within a transmission either go on counting, or say what they are.
 fn starts_a_transmission(tag: PacketTag) -> bool {
-    tag.sequence == 0
+    tag.sequence == 0 && !tag.repeat
 }
 
 fn note_sent_again(kind: ItemKind) {

@@ -68,6 +68,7 @@ impl LiveEncoder {
                 stream: self.sender.id() as u16,
                 sequence: 0,
                 last: last && index + 1 == count,
+                repeat: false,
             };
             output.push(Packet {
                 tag,

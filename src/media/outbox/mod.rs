@@ -8,6 +8,7 @@ mod select;
 
 pub(crate) use live::Spoken;
 pub(crate) use options::{OutboxOptions, Scale, SendingOptions};
+pub(crate) use queue::Repeats;
 
 use super::input::{Input, Pipe};
 use super::{ItemKind, PacketTag, manifest::Manifest, speech::SpeechSource};
@@ -144,10 +145,10 @@ impl Outbox {
     }
 
     /// Appends the next packets. False once there are no more.
-    pub(crate) fn next(&mut self, packets: &mut Vec<Packet>) -> Result<bool> {
+    pub(crate) fn next(&mut self, repeats: Repeats, packets: &mut Vec<Packet>) -> Result<bool> {
         match &mut self.sender {
             Sender::Stored(queue) => {
-                packets.extend(queue.next()?);
+                packets.extend(queue.next(repeats)?);
                 Ok(!queue.is_empty())
             }
             Sender::Live(encoder) => encoder.next(packets),

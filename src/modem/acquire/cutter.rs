@@ -7,6 +7,7 @@
 use super::baseband::{Baseband, Tuning, UNTUNED_REACH};
 use super::carrier::{CarrierMeter, Correction, has_preamble};
 use super::clock::{Clock, TimingLine};
+use super::detector::Candidate;
 use super::header_reader::{HeaderReader, Reading};
 use super::job::{Job, Removed, Synchronisation, normalise};
 use super::multipath::{far_delays, has_multipath};
@@ -20,9 +21,14 @@ use crate::scheme::Modes;
 use std::ops::Range;
 
 /// A header of unknown length is tried over these numbers of slots.
-const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..8 * MIN_SLOTS + 1;
+const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..32 * MIN_SLOTS + 1;
 /// A preamble was a false alarm if no pilots are received over a span of this many symbols or more.
+/// A leader is found in a weaker signal, and is given twice as many.
 const SILENT_SPAN: usize = 2048;
+/// Only the weakest modes need a longer span than this, and each is tried only if the last has
+/// brought this many times the information of the one before.
+const LONG_SPAN: usize = 8192;
+const LEAST_GROWTH: f32 = 1.3;
 /// A carrier offset left over that is large enough to spoil the matched filter.
 const CFO_TOLERANCE: f64 = 0.004;
 /// A fading frame's power is not centred on the carrier, so a lock follows it only by this share.
@@ -51,20 +57,30 @@ pub(super) struct Hypothesis {
     senders: usize,
     /// It had one path and an even power, and came when the clock said.
     is_steady: bool,
+    silent_span: usize,
 }
 
 impl Hypothesis {
-    /// What a preamble alone says.
-    pub(super) fn new(clock: Clock, cfo_per_symbol: f64, mirrored: bool) -> Self {
+    /// What a preamble alone says, which the detector found from this place on.
+    pub(super) fn new(place: i64, candidate: Candidate) -> Self {
         Self {
-            clock,
-            cfo_per_symbol,
+            clock: Clock::from_preamble(place as f64 + candidate.start),
+            cfo_per_symbol: candidate.cfo_per_symbol,
             drift_per_symbol: 0.0,
-            mirrored,
+            mirrored: candidate.mirrored,
             layout: None,
             senders: 1,
             is_steady: false,
+            silent_span: SILENT_SPAN << u32::from(candidate.has_leader),
         }
+    }
+
+    /// Whether trying both would only try the same twice.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        (self.clock.start - other.clock.start).abs() < 0.25
+            && (self.cfo_per_symbol - other.cfo_per_symbol).abs() < CFO_TOLERANCE / 2.0
+            && self.mirrored == other.mirrored
+            && self.silent_span <= other.silent_span
     }
 
     pub(super) fn frames_on(&self, frames: isize) -> Self {
@@ -132,6 +148,12 @@ impl Cutter {
         }
     }
 
+    /// Says what the frames tried from now on may be.
+    pub(super) fn expect(&mut self, headers: impl Iterator<Item = Header>) {
+        self.reader.expected.clear();
+        self.reader.expected.extend(headers);
+    }
+
     /// Tries the guessed layout, and with `any_layout` then every other, shortest first.
     pub(super) fn attempt(
         &mut self,
@@ -166,11 +188,14 @@ impl Cutter {
         let spans = std::iter::successors(Some(shortest), |span| Some(2 * span))
             .take_while(|span| any_layout && span / SLOT_SIZES[0] < TRIAL_SLOTS.end);
         let senders = [hypothesis.senders, 3 - hypothesis.senders];
+        let mut earlier_bits = 0.0;
         for span in spans {
-            if span > SILENT_SPAN && !self.reader.found_pilots {
+            if span > hypothesis.silent_span && !self.reader.found_pilots()
+                || span > LONG_SPAN && self.reader.most_bits < LEAST_GROWTH * earlier_bits
+            {
                 break;
             }
-            self.reader.found_pilots = false;
+            earlier_bits = std::mem::take(&mut self.reader.most_bits);
             let layouts = SLOT_SIZES.into_iter().map(|size| (size, span / size));
             let layouts = Vec::from_iter(layouts.filter(|layout| TRIAL_SLOTS.contains(&layout.1)));
             let clock = self.sample_body(antennas, &hypothesis, span + 1)?;
@@ -188,7 +213,7 @@ impl Cutter {
                     return self.complete(antennas, sliding, clock, reading);
                 }
                 // A weak header needs a longer span, over which the pilots show only if this is right.
-                hypothesis = if self.reader.found_pilots { sliding } else { hypothesis };
+                hypothesis = if self.reader.found_pilots() { sliding } else { hypothesis };
             }
         }
         Ok(None)
@@ -204,7 +229,7 @@ impl Cutter {
                 .clone()
                 .find_map(|(layout, senders)| reader.read(symbols, layout, senders, multipath, far))
         };
-        let found_pilots = self.reader.found_pilots;
+        let most_bits = self.reader.most_bits;
         if let found @ Some(_) =
             read(&mut self.reader, &self.symbols, self.multipath == Some(true), &[])
         {
@@ -213,7 +238,7 @@ impl Cutter {
         self.limit();
         if self.is_limited {
             // A burst may have passed for pilots.
-            self.reader.found_pilots = found_pilots;
+            self.reader.most_bits = most_bits;
             let multipath = has_multipath(&self.limited);
             if let found @ Some(_) = read(&mut self.reader, &self.limited, multipath, &[]) {
                 return found;

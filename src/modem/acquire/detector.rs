@@ -3,12 +3,16 @@
 //! It is a cell-averaging CFAR detector: each correlation is measured against the mean power around
 //! it. So the false-alarm rate is the same at any gain and for noise of any colour, and a plain
 //! carrier scores no more than noise does.
+//!
+//! The four preambles of a leader are added in power. That finds a signal 5 dB weaker, or one that has
+//! faded under some of them.
 
 use crate::dsp::correlator::{Correlator, Row, SIZE, STRETCHES};
 use crate::dsp::{C32, parabola_peak, pulse, simd::vectorised, vector};
 use crate::modem::ROLL_OFF;
-use crate::modem::frame::layout::{CHIRP_SYMBOLS, PREAMBLE};
+use crate::modem::frame::layout::{CHIRP_SYMBOLS, LEADER_PREAMBLES, PREAMBLE};
 use fearless_simd::{f32x8, prelude::*};
+use std::ops::Range;
 
 const CHIRP_SAMPLES: usize = 2 * CHIRP_SYMBOLS;
 /// Samples of the pulse's tails that the templates keep on each side.
@@ -22,13 +26,31 @@ const SURROUND: usize = 9;
 /// The cells by which the two peaks may stray from a chirp apart: at least 25 % of the symbol rate.
 const STRAY: usize = 4;
 const CHIRP_CELLS: usize = CHIRP_SAMPLES / CELL;
+const PREAMBLE_CELLS: usize = 2 * CHIRP_CELLS;
+const LEADER_CELLS: usize = LEADER_PREAMBLES * PREAMBLE_CELLS;
 const LEAD_CELLS: usize = SURROUND + STRAY + 1;
-const TRAIL_CELLS: usize = SURROUND + CHIRP_CELLS + 3 * STRAY + 1;
+/// Two preambles of a leader are in view from any start, which is enough for an alarm.
+const TRAIL_CELLS: usize = SURROUND + PREAMBLE_CELLS + CHIRP_CELLS + STRAY + 1;
+/// The cells that have a score end here.
+const SCORED_CELLS: usize = STRETCHES * STRIDE / CELL - SURROUND;
+/// After an alarm beyond this cell, not every place at which its leader might start is in view.
+const LAST_LEADER_ALARM: usize = SCORED_CELLS - 2 * LEADER_CELLS - 2 * STRAY;
 
 /// Scores are 1 on average in noise. The sum of two passes this about once in a million samples,
 /// and the header then rejects it; a preamble at Es/N0 -4 dB scores about 31.
 const PAIR_THRESHOLD: f32 = 20.0;
 const SINGLE_THRESHOLD: f32 = 4.5;
+/// In a leader no chirp scores more than this, so that one strong preamble does not pass for four.
+const MOST_SCORE: f32 = 10.0;
+/// The eight cells' highest scores raise an alarm above the first of these; in noise they add up to
+/// about 27. The scores at two exact lags must then pass the second, as noise does no more often
+/// than it passes for a preamble. A leader at Es/N0 -7 dB scores about 60.
+const LEADER_ALARM: f32 = 41.0;
+const LEADER_THRESHOLD: f32 = 34.0;
+/// A leader also fits where it overlaps itself. So many such places are tried, within this much of
+/// the best.
+const MOST_ALIGNMENTS: usize = 4;
+const ALIGNMENT_MARGIN: f32 = 15.0;
 /// A second peak this high is taken for another path.
 const PATH_THRESHOLD: f32 = 10.0;
 /// The samples under a chirp may be this many times as strong as those around it before its score
@@ -49,6 +71,8 @@ pub(super) struct Candidate {
     pub(super) cfo_per_symbol: f64,
     /// I and Q are swapped. The offset is that of the conjugate, which undoes it.
     pub(super) mirrored: bool,
+    /// It is the last preamble of a leader.
+    pub(super) has_leader: bool,
 }
 
 pub(super) struct Detector {
@@ -67,6 +91,17 @@ struct Scores {
     cell_scales: Vec<f32>,
     /// The best score in each run of cells that a partner may be in, by the first of them.
     run_scores: Vec<f32>,
+    /// The same two for a leader that starts in each cell.
+    leader_scores: Vec<f32>,
+    leader_run_scores: Vec<f32>,
+}
+
+/// The two chirps in the order in which they come. With I and Q swapped, each looks like the other.
+#[derive(Clone, Copy)]
+struct Order<'a> {
+    early: &'a Scores,
+    late: &'a Scores,
+    mirrored: bool,
 }
 
 impl Detector {
@@ -89,42 +124,90 @@ impl Detector {
             });
         }
 
-        // With I and Q swapped, each chirp looks like the other.
         let [rising, falling] = &self.chirps;
-        let found =
-            [(rising, falling, false), (falling, rising, true)].map(|(early, late, mirrored)| {
-                (LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL)
-                    .find(|&cell| {
-                        pairs_at(cell, early, late) && is_no_burst(window, cell, early, late)
-                    })
-                    .map(|cell| (cell, early, late, mirrored))
-            });
-        let Some((first, early, late, mirrored)) =
-            found.into_iter().flatten().min_by_key(|found| found.0)
-        else {
-            return (SEARCH_SPAN, Vec::new());
+        let orders = [(rising, falling, false), (falling, rising, true)]
+            .map(|(early, late, mirrored)| Order { early, late, mirrored });
+        let starts = LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL;
+        let found = orders.map(|order @ Order { early, late, .. }| {
+            let is_pair = |&cell: &usize| {
+                pairs_at(cell, early, late) && is_no_burst(window, cell, early, late)
+            };
+            Some((starts.clone().find(is_pair)?, order))
+        });
+        let single = found.into_iter().flatten().min_by_key(|found| found.0);
+        let (mut end, mut candidates) = (starts.end, Vec::new());
+        for cell in starts.start..single.map_or(starts.end, |found| found.0 + 1) {
+            let mut alarmed = orders.iter().filter(|order| order.has_alarm(cell)).peekable();
+            if alarmed.peek().is_some() && cell > LAST_LEADER_ALARM {
+                return ((cell - LEAD_CELLS) * CELL, candidates);
+            }
+            if alarmed.any(|order| order.leader_score(cell) > LEADER_THRESHOLD) {
+                (end, candidates) = (cell + 2 * STRAY, leader_readings(orders, cell));
+                break;
+            }
+        }
+        if let Some((first, order)) = single.filter(|found| found.0 < end) {
+            candidates.extend(order.readings(first..first + 2 * STRAY, 1));
+            // A false alarm in one order may sit on the first chirp of a true preamble in the other.
+            let other = found.into_iter().flatten().map(|found| found.0).find(|&cell| cell > first);
+            end = (first + 2 * STRAY).min(other.unwrap_or(usize::MAX));
+        }
+        ((end - LEAD_CELLS) * CELL, candidates)
+    }
+}
+
+/// Those of a leader that overlaps one which starts in this cell, best first.
+fn leader_readings(orders: [Order; 2], first: usize) -> Vec<Candidate> {
+    let places = (first..first + LEADER_CELLS).flat_map(|cell| orders.map(|order| (cell, order)));
+    let alarms = places.filter(|(cell, order)| order.has_alarm(*cell));
+    let mut scored =
+        Vec::from_iter(alarms.map(|(cell, order)| (order.leader_score(cell), cell, order)));
+    scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let least = scored.first().map_or(0.0, |best| best.0 - ALIGNMENT_MARGIN).max(LEADER_THRESHOLD);
+    let mut chosen = Vec::<(usize, Order)>::new();
+    for (_, cell, order) in scored.into_iter().take_while(|place| place.0 > least) {
+        let is_same = |other: &(usize, Order)| {
+            other.1.mirrored == order.mirrored && other.0.abs_diff(cell) <= STRAY
         };
-        let firsts = early.peaks(first..first + 2 * STRAY);
-        let seconds = late.peaks(partners(firsts[0] as usize / CELL));
+        chosen.extend((!chosen.iter().any(is_same)).then_some((cell, order)));
+    }
+    let readings = |(cell, order): (usize, Order)| {
+        order.readings(cell - STRAY..cell + STRAY + 1, LEADER_PREAMBLES)
+    };
+    chosen.into_iter().take(MOST_ALIGNMENTS).flat_map(readings).collect()
+}
+
+impl Order<'_> {
+    #[inline(always)]
+    fn has_alarm(&self, cell: usize) -> bool {
+        self.early.leader_scores[cell] + self.late.leader_run_scores[partners(cell).start]
+            > LEADER_ALARM
+    }
+
+    fn leader_score(&self, cell: usize) -> f32 {
+        self.early.best_leader(cell..cell + 1) + self.late.best_leader(partners(cell))
+    }
+
+    /// Of the last of so many preambles in a row, whose first chirp peaks in these cells.
+    fn readings(&self, cells: Range<usize>, preambles: usize) -> Vec<Candidate> {
+        let firsts = self.early.peaks(cells, preambles);
+        let seconds = self.late.peaks(partners(firsts[0] as usize / CELL), preambles);
+        let skipped = ((preambles - 1) * PREAMBLE_CELLS * CELL) as f64 - (LEAD_CELLS * CELL) as f64;
         let reading = |first: f64, second: f64| Candidate {
-            start: (first + second - CHIRP_SAMPLES as f64) / 2.0 - (LEAD_CELLS * CELL) as f64,
+            start: (first + second - CHIRP_SAMPLES as f64) / 2.0 + skipped,
             cfo_per_symbol: (second - first - CHIRP_SAMPLES as f64) / (2 * CHIRP_SAMPLES) as f64,
-            mirrored,
+            mirrored: self.mirrored,
+            has_leader: preambles > 1,
         };
-        let readings = firsts
+        firsts
             .iter()
-            .flat_map(|&first| seconds.iter().map(move |&second| reading(first, second)));
-        // A false alarm in one order may sit on the first chirp of a true preamble in the other.
-        let other = found.into_iter().flatten().map(|found| found.0).find(|&cell| cell > first);
-        (
-            ((first + 2 * STRAY).min(other.unwrap_or(usize::MAX)) - LEAD_CELLS) * CELL,
-            readings.collect(),
-        )
+            .flat_map(|&first| seconds.iter().map(move |&second| reading(first, second)))
+            .collect()
     }
 }
 
 /// The cells in which the second chirp may peak.
-fn partners(cell: usize) -> std::ops::Range<usize> {
+fn partners(cell: usize) -> Range<usize> {
     cell + CHIRP_CELLS - STRAY..cell + CHIRP_CELLS + STRAY + 1
 }
 
@@ -153,6 +236,13 @@ fn is_pair(first: f32, second: f32) -> bool {
     first + second > PAIR_THRESHOLD && first.min(second) > SINGLE_THRESHOLD
 }
 
+#[inline(always)]
+fn best_of_runs(scores: &[f32], bests: &mut [f32]) {
+    for (best, run) in bests.iter_mut().zip(scores.windows(2 * STRAY + 1)) {
+        *best = run.iter().fold(0.0, |best, &score| if score > best { score } else { best });
+    }
+}
+
 fn template(chirp: &[C32]) -> Vec<C32> {
     let sample = |n: usize| {
         let t = (n as f64 - TAIL as f64) / 2.0;
@@ -171,7 +261,9 @@ impl Scores {
             cell_sums: cells.clone(),
             cell_peaks: cells.clone(),
             cell_scales: cells.clone(),
-            run_scores: cells,
+            run_scores: cells.clone(),
+            leader_scores: cells.clone(),
+            leader_run_scores: cells,
         }
     }
 
@@ -199,21 +291,46 @@ impl Scores {
             *scale = (CELLS * CELL) as f32 / near.iter().fold(1e-35, |total, sum| total + sum);
         }
         self.cell_peaks.iter_mut().zip(&self.cell_scales).for_each(|(peak, scale)| *peak *= scale);
-        for (best, run) in self.run_scores.iter_mut().zip(self.cell_peaks.windows(2 * STRAY + 1)) {
-            *best = run.iter().fold(0.0, |best, &score| if score > best { score } else { best });
+        best_of_runs(&self.cell_peaks, &mut self.run_scores);
+        self.leader_scores.fill(0.0);
+        for first in (0..LEADER_CELLS).step_by(PREAMBLE_CELLS) {
+            let sums = self.leader_scores.iter_mut().zip(&self.cell_peaks[first..SCORED_CELLS]);
+            sums.for_each(|(sum, &peak)| *sum += if peak < MOST_SCORE { peak } else { MOST_SCORE });
         }
+        // Near the end, the chirps that are in view stand for all.
+        let ends = self.leader_scores[..SCORED_CELLS].rchunks_mut(PREAMBLE_CELLS);
+        for (seen, sums) in (1..LEADER_PREAMBLES).zip(ends) {
+            sums.iter_mut().for_each(|sum| *sum *= LEADER_PREAMBLES as f32 / seen as f32);
+        }
+        best_of_runs(&self.leader_scores, &mut self.leader_run_scores);
+    }
+
+    /// The score at a lag in each of so many preambles, against the mean power around one cell.
+    fn scores(&self, lag: usize, cell: usize, preambles: usize) -> impl Iterator<Item = f32> {
+        (0..preambles).map(move |later| {
+            let (lag, cell) = (lag + later * PREAMBLE_CELLS * CELL, cell + later * PREAMBLE_CELLS);
+            self.power[lag % STRIDE][lag / STRIDE] * self.cell_scales[cell]
+        })
+    }
+
+    fn best_leader(&self, cells: Range<usize>) -> f32 {
+        let total = |lag| {
+            self.scores(lag, lag / CELL, LEADER_PREAMBLES).map(|score| score.min(MOST_SCORE)).sum()
+        };
+        (cells.start * CELL..cells.end * CELL).map(total).fold(0.0, f32::max)
     }
 
     /// The lag of the highest peak in these cells, and of the next if it stands out too.
-    fn peaks(&self, cells: std::ops::Range<usize>) -> Vec<f64> {
-        let power = |lag: usize| self.power[lag % STRIDE][lag / STRIDE];
+    fn peaks(&self, cells: Range<usize>, preambles: usize) -> Vec<f64> {
+        let middle = (cells.start + cells.end) / 2;
+        let power = |lag: usize| self.scores(lag, middle, preambles).sum::<f32>();
         let lags = cells.start * CELL..cells.end * CELL;
         let higher = |a: &usize, b: &usize| power(*a).total_cmp(&power(*b));
         let best = lags.clone().max_by(higher).unwrap_or(lags.start);
         let is_path = |&lag: &usize| {
             lag != best
                 && power(lag) > power(lag - 1).max(power(lag + 1)).max(0.2 * power(best))
-                && power(lag) * self.cell_scales[lag / CELL] > PATH_THRESHOLD
+                && power(lag) > PATH_THRESHOLD + 2.0 * (preambles - 1) as f32
         };
         let refine = |lag: usize| {
             lag as f64

@@ -1,21 +1,29 @@
 //! Decodes a header from the first slots of a body, using only the pilots.
+//!
+//! One that is too weak to decode can still be recognised, if a neighbouring frame has said what it
+//! may be. That takes a tenth of the energy.
 
 use crate::dsp::wiener::{Band, Smoother};
 use crate::dsp::{C32, bits};
 use crate::fec::ldpc::{Code, Decoder};
-use crate::modem::frame::header::{self, Header};
+use crate::modem::frame::header_code::{self, Form};
 use crate::modem::frame::layout::{HEADER_MASK, PILOTS};
-use crate::modem::{MARGIN, path_delays};
+use crate::modem::{Header, MARGIN, path_delays};
 use crate::scheme::Modes;
 
 /// The pilots' total signal-to-noise ratio below which no header is tried. The header's symbols have
 /// as much energy as the pilots, and its 80 bits need 80 ln 2 = 55 at Shannon's limit. A quarter of
 /// that leaves room for the estimate's own scatter, and still spares the decoder most false alarms.
 const LEAST_PILOT_SNR: f32 = 15.0;
-/// The information in a header's soft bits from which more slots are worth a try, and from which
-/// its 80 bits are. They seldom decode from fewer than 100.
+/// The information in a header's soft bits from which more slots are worth a try, and the share of
+/// its own bits from which the decoder is. They seldom decode from less than a quarter more.
 const PROMISING_BITS: f32 = 8.0;
-const LEAST_BITS: f32 = 64.0;
+const LEAST_SHARE: f32 = 0.8;
+/// A header is recognised if the soft bits agree with it by this many standard deviations, which
+/// noise does once in 30,000 frames, and by this share of what they would if it were right. Any
+/// other header differs in about half of its bits, and gets about none of that.
+const LEAST_DEVIATIONS: f32 = 4.0;
+const LEAST_AGREEMENT: f32 = 0.65;
 /// A frame is sampled again on another path only if that has this many times the power, so that
 /// two paths of about one strength do not take turns.
 const PATH_HYSTERESIS: f32 = 2.0;
@@ -32,12 +40,15 @@ pub(super) struct Reading {
 
 #[derive(Default)]
 pub(super) struct HeaderReader {
-    /// Set by a reading whose pilots were strong enough for a header.
-    pub(super) found_pilots: bool,
+    /// The most information that a reading's soft bits have held, since this was last reset.
+    pub(super) most_bits: f32,
+    /// What a neighbour says that the next header may be.
+    pub(super) expected: Vec<Header>,
     modes: Modes,
     smoother: Smoother,
     decoder: Decoder,
-    code: Option<Code>,
+    /// The last of each form.
+    codes: [Option<Code>; 2],
     pilots: Vec<C32>,
     gains: Vec<C32>,
     llrs: Vec<C32>,
@@ -48,6 +59,11 @@ pub(super) struct HeaderReader {
 impl HeaderReader {
     pub(super) fn new(modes: Modes) -> Self {
         Self { modes, ..Self::default() }
+    }
+
+    /// Whether more slots might give a header.
+    pub(super) fn found_pilots(&self) -> bool {
+        self.most_bits > PROMISING_BITS
     }
 
     /// `antennas` each hold the body with its margins. `senders` is the number of transmit antennas
@@ -106,23 +122,50 @@ impl HeaderReader {
         }
         // A burst passes for strong pilots, but says little about few bits.
         let information = information(bytemuck::cast_slice(&self.llrs));
-        self.found_pilots |= information > PROMISING_BITS;
-        if information < LEAST_BITS {
-            return None;
-        }
-        self.code.take_if(|code| code.sent_bits() != 2 * slots);
-        let code = self.code.get_or_insert_with(|| header::code(slots));
-        if !self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), ITERATIONS) {
-            return None;
-        }
-        self.message.clear();
-        self.decoder.message_llrs(code, &mut self.message);
-        bits::decide_into(&self.message, &mut self.bytes);
+        self.most_bits = self.most_bits.max(information);
+        let forms = match self.expected.first().map(Header::form) {
+            Some(Form::Long) => [Form::Long, Form::Short],
+            _ => [Form::Short, Form::Long],
+        };
+        let may_decode = |form: &Form| {
+            slots >= form.least_slots() && information > LEAST_SHARE * form.bits() as f32
+        };
+        let decoded =
+            forms.into_iter().filter(may_decode).find_map(|form| self.decode(form, slot_size));
         Some(Reading {
-            header: Header::parse(&self.bytes, &self.modes)?,
+            header: decoded.or_else(|| self.recognise((slot_size, slots), senders).map(Ok))?,
             cfo_left_per_symbol: centre / slot_size as f64,
             better_delay: best_delay,
         })
+    }
+
+    fn decode(&mut self, form: Form, slot_size: usize) -> Option<anyhow::Result<Header>> {
+        let (slots, code) = (self.llrs.len(), &mut self.codes[form as usize]);
+        code.take_if(|code| code.sent_bits() != 2 * slots);
+        let code = code.get_or_insert_with(|| form.code(slots));
+        self.decoder.decode(code, bytemuck::cast_slice(&self.llrs), ITERATIONS).then_some(())?;
+        self.message.clear();
+        self.decoder.message_llrs(code, &mut self.message);
+        bits::decide_into(&self.message, &mut self.bytes);
+        Some(Header::from_fields(header_code::checked(&self.bytes)?, slot_size, &self.modes))
+    }
+
+    fn recognise(&self, layout: (usize, usize), senders: usize) -> Option<Header> {
+        let llrs: &[f32] = bytemuck::cast_slice(&self.llrs);
+        let agreement = |header: &Header| -> f32 {
+            let bits = header.coded_pairs().flatten();
+            bits.zip(llrs).map(|(bit, llr)| if bit == 0 { *llr } else { -llr }).sum()
+        };
+        let fitting = self.expected.iter().filter(|header| {
+            (header.layout.slot_size, header.layout.slots) == layout
+                && header.mode.properties.tx_antennas == senders
+        });
+        let (best, found) =
+            fitting.map(|header| (header, agreement(header))).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let by_chance = llrs.iter().map(|llr| llr * llr).sum::<f32>().sqrt();
+        let if_right: f32 = llrs.iter().map(|llr| llr * (0.5 * llr).tanh()).sum();
+        (found > (LEAST_DEVIATIONS * by_chance).max(LEAST_AGREEMENT * if_right))
+            .then(|| best.clone())
     }
 }
 

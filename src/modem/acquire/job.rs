@@ -23,7 +23,7 @@ pub(crate) struct Job {
 }
 
 /// What the tracker took out of a frame. Powers are on the scale of the job's levels.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::modem) struct Removed {
     /// Each with its antenna. Times are places among the job's symbols.
     pub(in crate::modem) blanks: Vec<(usize, Blank)>,
@@ -96,9 +96,32 @@ pub(crate) struct Synchronisation {
     pub(crate) level: f32,
 }
 
+impl Synchronisation {
+    /// Turns a frame's times into those of one codeword's share of its block.
+    pub(in crate::modem) fn move_to_codeword(&mut self, frame: &Header, codeword: usize) {
+        let (block, symbols) = (frame.block, frame.layout.frame_symbols() as f64);
+        let [start, end] = [codeword, codeword + 1]
+            .map(|edge| (edge * block.frames) as f64 / block.codewords as f64 - block.index as f64);
+        self.start += start * symbols / (1.0 + 1e-6 * self.clock_ppm);
+        let Range { start: first, end: last } = self.samples;
+        let time = |frames: f64| {
+            first.saturating_add_signed((frames * last.saturating_sub(first) as f64) as i64)
+        };
+        self.samples = time(start)..time(end);
+    }
+}
+
 impl Job {
     /// The symbols after a frame that [`from_symbols`](Self::from_symbols) needs.
     pub(crate) const TRAILING_SYMBOLS: usize = MARGIN;
+
+    #[cfg(any(test, fuzzing))]
+    pub(in crate::modem) fn without_symbols(header: Header, start: f64, level: f32) -> Self {
+        Self {
+            sync: Synchronisation { start, level, ..Default::default() },
+            ..Self::from_symbols(header, &[])
+        }
+    }
 
     /// For a simulation at one value a symbol, which has nothing to track. What each antenna
     /// received starts with the preamble.

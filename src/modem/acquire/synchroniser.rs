@@ -1,23 +1,27 @@
 //! Finds frames in a stream, and decides where to look for the next.
 //!
 //! A preamble gives the first frame. After that each frame predicts the next, and a frame found by
-//! search is also followed backwards, so a faded preamble costs nothing. Only a header that decodes
-//! makes a frame. Every decision waits for the samples that it needs, so chunking changes nothing.
+//! search is also followed backwards, so a faded preamble costs nothing. Only a header that decodes,
+//! or that a neighbour has foretold, makes a frame. Every decision waits for the samples that it needs, so chunking changes nothing.
 //! Places count samples at two a symbol.
 
 use super::baseband::Baseband;
 use super::cutter::{Cutter, Found, Hypothesis};
-use super::{clock::Clock, detector::SEARCH_LEAD, history::Starved, job::Job, search::Search};
-use crate::modem::{MARGIN, ROLL_OFF};
+use super::{detector::SEARCH_LEAD, history::Starved, job::Job, search::Search};
+use crate::modem::frame::header::Format;
+use crate::modem::{Header, MARGIN, ROLL_OFF};
 use crate::scheme::Modes;
+use std::collections::VecDeque;
 use std::ops::Range;
 
 /// The places through which a newly found frame is followed backwards, and the most samples of a
 /// wide band that are kept for it.
 const LOOK_BACK: i64 = 1 << 17;
 const MOST_KEPT: f64 = (1 << 22) as f64;
-/// Frames that may be missed in a row before the prediction is dropped.
+/// Frames that may be missed in a row before the prediction is dropped, unless their block goes on.
 const MAX_MISSES: usize = 16;
+/// The readings of a leader come up again and again as the search passes through it.
+const FAILURES_REMEMBERED: usize = 32;
 /// The search resumes this far before the end of a frame, which may have come by a late path.
 const OVERLAP: i64 = 2 * MARGIN as i64;
 /// Carriers matter this far from a signal's centre, in symbol rates: its band, and a retune.
@@ -31,8 +35,10 @@ pub(super) struct Synchroniser {
     /// The first start time that has not been searched, and where it was put after the last frame.
     cursor: i64,
     resumed: i64,
-    prediction: Option<Hypothesis>,
+    /// With the header of the last frame found.
+    prediction: Option<(Hypothesis, Header)>,
     misses: usize,
+    failures: VecDeque<Hypothesis>,
     awaited: Starved,
 }
 
@@ -51,6 +57,7 @@ impl Synchroniser {
             resumed: -OVERLAP,
             prediction: None,
             misses: 0,
+            failures: VecDeque::new(),
             awaited: Starved(0),
         }
     }
@@ -70,6 +77,7 @@ impl Synchroniser {
         self.antennas.iter_mut().try_for_each(|antenna| antenna.confine(&window))?;
         (self.cursor, self.resumed) = (window.start - OVERLAP, window.start - OVERLAP);
         (self.prediction, self.misses, self.awaited) = (None, 0, Starved(0));
+        self.failures.clear();
         let mut jobs = Vec::new();
         self.run(&mut jobs);
         Some(jobs)
@@ -104,21 +112,30 @@ impl Synchroniser {
     }
 
     fn step(&mut self, jobs: &mut Vec<Job>) -> Result<(), Starved> {
-        let due =
-            self.prediction.map_or(i64::MAX, |hypothesis| hypothesis.clock.start as i64 - OVERLAP);
-        let expected = self.prediction.map_or(0.0, |hypothesis| hypothesis.frequency());
-        let focus = match self.prediction {
+        let prediction = self.prediction.as_ref().map(|prediction| prediction.0);
+        let due = prediction.map_or(i64::MAX, |hypothesis| hypothesis.clock.start as i64 - OVERLAP);
+        let expected = prediction.map_or(0.0, |hypothesis| hypothesis.frequency());
+        let focus = match prediction {
             Some(_) if due <= self.cursor && self.misses == 0 => expected - FOCUS..expected + FOCUS,
             _ => expected.min(-self.search.range) - FOCUS..expected.max(self.search.range) + FOCUS,
         };
         self.antennas.iter_mut().for_each(|antenna| antenna.focus = focus.clone());
 
-        if let Some(hypothesis) = self.prediction.filter(|_| due <= self.cursor) {
-            match self.cutter.attempt(&mut self.antennas, hypothesis, self.misses == 0)? {
-                Some(found) => self.accept(found, jobs),
+        if let Some((hypothesis, last)) = self.prediction.as_mut().filter(|_| due <= self.cursor) {
+            self.cutter.expect(last.neighbours(1 + self.misses as isize));
+            match self.cutter.attempt(&mut self.antennas, *hypothesis, self.misses == 0)? {
+                Some(found) => {
+                    if self.misses > 0 && found.job.header.format == Format::Two {
+                        self.follow_back(&found, jobs);
+                    }
+                    self.accept(found, jobs)
+                }
                 None => {
-                    self.misses += 1;
-                    self.prediction = (self.misses < MAX_MISSES).then(|| hypothesis.frames_on(1));
+                    (self.misses, *hypothesis) = (self.misses + 1, hypothesis.frames_on(1));
+                    let left_in_block = last.block.frames - 1 - last.block.index;
+                    if self.misses >= left_in_block + if last.tag.last { 0 } else { MAX_MISSES } {
+                        self.prediction = None;
+                    }
                 }
             }
             return Ok(());
@@ -128,17 +145,21 @@ impl Synchroniser {
         self.cursor = self.resumed.max(self.cursor - back);
         let (searched, candidates) =
             self.search.preambles(&mut self.antennas, self.cursor, expected)?;
+        self.cutter.expect(std::iter::empty());
         for candidate in candidates {
-            let clock = Clock::from_preamble(self.cursor as f64 + candidate.start);
-            if clock.start >= due as f64 {
+            let hypothesis = Hypothesis::new(self.cursor, candidate);
+            if hypothesis.clock.start >= due as f64 && !candidate.has_leader
+                || self.failures.iter().any(|failure| hypothesis.is_like(failure))
+            {
                 continue;
             }
-            let hypothesis = Hypothesis::new(clock, candidate.cfo_per_symbol, candidate.mirrored);
             if let Some(found) = self.cutter.attempt(&mut self.antennas, hypothesis, true)? {
                 self.follow_back(&found, jobs);
                 self.accept(found, jobs);
                 return Ok(());
             }
+            self.failures.push_front(hypothesis);
+            self.failures.truncate(FAILURES_REMEMBERED);
         }
         self.cursor = due.min(self.cursor + searched as i64);
         Ok(())
@@ -149,7 +170,7 @@ impl Synchroniser {
         // Where the power rose, a stronger transmission may have begun.
         self.resumed = rise.unwrap_or(next.clock.start) as i64 - OVERLAP;
         self.cursor = self.resumed;
-        self.prediction = (!job.header.tag.last).then_some(next);
+        self.prediction = job.header.has_successor().then(|| (next, job.header.clone()));
         self.misses = 0;
         jobs.push(job);
     }
@@ -157,7 +178,10 @@ impl Synchroniser {
     fn follow_back(&mut self, found: &Found, jobs: &mut Vec<Job>) {
         let (mut hypothesis, earliest, at) =
             (found.hypothesis, self.earliest_place() as f64, jobs.len());
-        for _ in 0..found.job.header.tag.sequence {
+        let (mut later, mut distance) = (found.job.header.clone(), 0);
+        for _ in 0..later.most_predecessors() {
+            distance -= 1;
+            self.cutter.expect(later.neighbours(distance));
             hypothesis = hypothesis.frames_on(-1);
             if hypothesis.clock.start < earliest {
                 break;
@@ -165,6 +189,7 @@ impl Synchroniser {
             if let Ok(Some(earlier)) = self.cutter.attempt(&mut self.antennas, hypothesis, false)
                 && earlier.hypothesis.layout == hypothesis.layout
             {
+                (later, distance) = (earlier.job.header.clone(), 0);
                 jobs.insert(at, earlier.job);
                 hypothesis = earlier.hypothesis;
             }

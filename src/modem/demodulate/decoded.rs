@@ -1,4 +1,7 @@
-//! A frame as the receiver hands it up.
+//! A codeword as the receiver hands it up.
+//!
+//! In an interleaved block, each stands for its share of the air time. So to all that lies above the
+//! modem, it is a frame like any other.
 
 use super::{Measures, impairments::Impairment};
 use crate::dsp::{recycled::Recycled, to_db};
@@ -58,7 +61,9 @@ impl Decoded {
 
     /// Up to `most` pairs of how far into the frame a symbol is, from 0 to 1, and its SNR in dB.
     pub(crate) fn snr_profile(&self, most: usize) -> Vec<[f64; 2]> {
-        let snrs = &self.as_one_antenna().gram;
+        let (all, block) = (&self.as_one_antenna().gram, self.header.block);
+        let snrs = &all
+            [all.len() * block.index / block.frames..all.len() * (block.index + 1) / block.frames];
         let point = |at: usize| [at as f64 / snrs.len() as f64, to_db(snrs[at].into())];
         spread(snrs, most).map(point).collect()
     }
@@ -87,5 +92,5 @@ impl Decoded {
 
 /// Evenly spaced places, leaving out those of which nothing is known.
 fn spread(snrs: &[f32], most: usize) -> impl Iterator<Item = usize> {
-    (0..snrs.len()).step_by(snrs.len().div_ceil(most)).filter(|&at| snrs[at] > 0.0)
+    (0..snrs.len()).step_by(snrs.len().div_ceil(most).max(1)).filter(|&at| snrs[at] > 0.0)
 }

@@ -9,7 +9,7 @@ use crate::dsp::path::{Observation, Path};
 use crate::dsp::wiener::{Fit, Smoother};
 use crate::dsp::{C32, fft::Ffts, simd::vectorised, vector};
 use crate::modem::acquire::{Removed, multipath::has_multipath, multipath::is_correlated};
-use crate::modem::{Header, Job, MARGIN, MAX_ANTENNAS, frame::layout, path_delays};
+use crate::modem::{FAR_REACH, Header, Job, MARGIN, MAX_ANTENNAS, frame::layout, path_delays};
 use crate::scheme::space_time::SpaceTime;
 use crate::scheme::{Evidence, Moments};
 
@@ -53,6 +53,13 @@ impl Estimate {
         !self.weights[0].is_empty()
     }
 
+    /// Roughly, the memory that it takes.
+    pub(super) fn bytes(&self) -> usize {
+        let antennas = self.antennas.iter().chain(&self.whitened);
+        let rows: usize = antennas.map(|antenna| antenna.paths.len() + 3).sum();
+        rows * self.antennas[0].received.capacity() * size_of::<C32>()
+    }
+
     /// What was received, with even noise.
     pub(super) fn observations(&self) -> &[Observation] {
         if self.has_weights() { &self.whitened } else { &self.antennas }
@@ -93,16 +100,16 @@ struct Comb {
 }
 
 impl Estimator {
-    /// Replaces `frame` with the estimate from the known symbols. It takes the job's symbols.
-    pub(super) fn estimate(&mut self, job: &mut Job, frame: &mut Estimate) {
+    /// Replaces `frame` with the estimate from the known symbols.
+    pub(super) fn estimate(&mut self, job: &Job, frame: &mut Estimate) {
         let Job { header, symbols, multipath, .. } = job;
         let multipath = multipath.unwrap_or_else(|| has_multipath(symbols));
         frame.set_multipath(header, multipath, symbols);
         frame.antennas.resize_with(symbols.len(), Observation::default);
-        for (antenna, received) in frame.antennas.iter_mut().zip(symbols.iter_mut()) {
-            std::mem::swap(&mut antenna.received, received);
+        for (antenna, received) in frame.antennas.iter_mut().zip(symbols.iter()) {
+            antenna.received.clone_from(received);
         }
-        (frame.levels, frame.removed) = (job.levels, std::mem::take(&mut job.removed));
+        (frame.levels, frame.removed) = (job.levels, job.removed.clone());
         frame.is_semi_blind = false;
         frame.far.clear();
         frame.gain_steps.clear();
@@ -237,7 +244,7 @@ impl Estimator {
         self.readings.clear();
         self.reading_weights.clear();
         for centre in (comb.first..last).step_by(comb.spacing) {
-            let pool = centre - comb.reach..(centre + comb.reach + 1).min(end);
+            let pool = (centre - comb.reach).max(FAR_REACH)..(centre + comb.reach + 1).min(end);
             let (beliefs, arrival) = (
                 &self.beliefs[path.antenna][pool.clone()],
                 pool.start.wrapping_add_signed(path.delay),

@@ -1,13 +1,16 @@
-//! From a job to a frame: channel estimation, equalisation and decoding, and if that fails, the defences
-//! against real air and then turbo iteration between the decoder and the estimator.
+//! From a block's frames to its codewords: channel estimation, equalisation and decoding, and if that
+//! fails, the defences against real air and then turbo iteration between the decoders and the estimator.
 
+mod batch;
 mod bursts;
+mod codewords;
 pub(crate) mod comparison;
 mod decoded;
 mod defence;
 mod equaliser;
 mod estimator;
 mod feedback;
+mod frames;
 mod gain_steps;
 pub(crate) mod impairments;
 mod iterative;
@@ -19,142 +22,163 @@ mod soft_bits;
 mod wander;
 mod weigher;
 
+pub(crate) use batch::{Batch, SoftValues};
 pub(crate) use decoded::{Decoded, Payload};
 pub(crate) use measures::Measures;
 
-use super::frame::{self, layout};
-use super::{Header, Job, MARGIN};
-use crate::dsp::{interleave, path::Path, recycled::Spares, vector};
-use crate::scheme::reception::{Knowledge, Reception};
-use crate::scheme::{Algorithm, Codec, CodecCache, Decoding, Evidence, Moments};
-use estimator::{Estimate, Estimator};
+use super::Job;
+use super::frame::{self, header::Format};
+use crate::scheme::{Algorithm, Decoding, Evidence, Moments};
+use codewords::Codewords;
+use frames::{Findings, Frames};
 
 /// The most rounds, and the share of the symbols' posterior variance that one may leave, from the
 /// third on, for another to be tried. A strong signal in deep nulls starts slowly, and is worth more.
 const ESTIMATING: (usize, f32) = (8, 0.93);
 const EQUALISING: (usize, f32) = (16, 0.98);
 
-/// It holds only scratch space, so a job gives the same frame on any demodulator, in any order.
+/// It holds only scratch space, so a batch gives the same result on any demodulator, in any order.
 #[derive(Default)]
 pub(crate) struct Demodulator {
     decoding: Decoding,
-    codecs: CodecCache,
-    estimator: Estimator,
-    estimate: Estimate,
-    llrs: Vec<f32>,
+    frames: Frames,
+    words: Codewords,
     moments: Vec<Moments>,
-    spare_payloads: Spares<Vec<u8>>,
-    spare_evidence: Spares<Evidence>,
+    last_evidence: Evidence,
+    single: Batch,
 }
 
 impl Demodulator {
     pub(crate) fn new(decoding: Decoding) -> Self {
-        Self { decoding, codecs: CodecCache::new(decoding), ..Self::default() }
+        Self { decoding, words: Codewords::new(decoding), ..Self::default() }
     }
 
-    /// In a `hurry`, a frame gets one round only.
-    pub(crate) fn demodulate(&mut self, mut job: Job, hurry: bool) -> Decoded {
-        let Self { estimator, estimate, llrs, moments, .. } = self;
-        estimator.estimate(&mut job, estimate);
-        let Job { header, sync, is_uneven, .. } = job;
-        let mut is_defended = estimator.prepare(&header, estimate, is_uneven);
-        let codec = self.codecs.get(&header.mode, header.message_bits());
+    /// For a caller whose frames each hold one codeword. Of any other, it gives the first.
+    pub(crate) fn demodulate(&mut self, job: Job, hurry: bool) -> Option<Decoded> {
+        let mut batch = std::mem::take(&mut self.single);
+        batch.jobs.push(job);
+        self.work(&mut batch, hurry);
+        batch.soft.clear();
+        self.single = batch;
+        self.single.decoded.drain(..).next()
+    }
+
+    /// Turns a batch's jobs into its results. In a `hurry`, they get one round only.
+    pub(crate) fn work(&mut self, batch: &mut Batch, hurry: bool) {
+        self.frames.begin(batch.jobs.len());
+        self.words.begin(batch);
+        self.iterate(&batch.jobs, hurry || batch.is_scant());
+        if batch.header().format == Format::Two {
+            batch.soft.extend(self.words.soft_values());
+        }
+        self.conclude(&batch.jobs, &mut batch.decoded);
+        batch.jobs.clear();
+        self.frames.begin(0);
+    }
+
+    /// The code's side of that alone. Gives the codewords that decode.
+    #[cfg(any(test, fuzzing))]
+    pub(super) fn work_on_evidence(
+        &mut self,
+        batch: &mut Batch,
+        mut evidence: impl FnMut(&Job) -> Evidence,
+    ) -> Vec<(super::Header, Vec<u8>)> {
+        self.words.begin(batch);
+        batch.jobs.iter().for_each(|job| self.words.collect(&job.header, &evidence(job)));
+        self.words.decode(true, false, None);
+        self.words.beliefs(batch.header(), &mut self.moments);
+        if batch.header().format == Format::Two {
+            batch.soft.extend(self.words.soft_values());
+        }
+        let intact = self.words.all.drain(..).filter(|word| word.is_intact);
+        intact.map(|word| (word.header, word.payload.to_vec())).collect()
+    }
+
+    fn iterate(&mut self, jobs: &[Job], hurry: bool) {
+        let Self { frames, words, moments, last_evidence, .. } = self;
+        frames.visit(jobs, |_, header, estimate| words.collect(header, &estimate.evidence));
+        let header = &jobs[0].header;
+        let is_whole = !header.block.is_interleaved();
+        let is_too_little =
+            jobs.len() * header.coded_bits() < header.block.frames * header.message_bits();
         let one_round = hurry
-            || codec.learns_channel()
+            || is_too_little && !words.has_earlier()
+            || is_whole && header.codec(&mut words.codecs).learns_channel()
             || self.decoding.of(&header.mode) == Some(Algorithm::OnePass);
-        let (mut round, mut last_variance) = (1, f32::MAX);
-        let (mut bytes, mut first_evidence) = (self.spare_payloads.used(), None);
-        let intact = loop {
+        let (mut round, mut last_variance, mut is_defended) = (1, f32::MAX, hurry);
+        loop {
             // With multipath only a fit to the data measures the noise well enough to report.
-            let is_plain = !estimate.multipath && round == 1;
-            llrs.clear();
-            if is_plain
-                && codec.decide(&estimate.evidence, llrs)
-                && frame::verify(&header, llrs, &mut bytes)
+            let is_plain = !frames.multipath && round == 1;
+            if words.decode(round == 1, is_plain, is_whole.then(|| frames.first())) {
+                if !is_plain {
+                    frames.visit(jobs, |estimator, header, estimate| {
+                        words.beliefs(header, moments);
+                        estimator.fit(header, estimate, Some(moments));
+                    });
+                }
+                return;
+            }
+            if !std::mem::replace(&mut is_defended, true) {
+                words.clear_evidence(false);
+                if frames.defend(jobs, |header, estimate| words.collect(header, &estimate.evidence))
+                {
+                    continue;
+                }
+            }
+            let (most_rounds, progress) =
+                if frames.is_semi_blind { EQUALISING } else { ESTIMATING };
+            let variance = words.variance();
+            if one_round
+                || round == most_rounds
+                || round > 2 && variance >= progress * last_variance
             {
-                break true;
+                return;
             }
-            llrs.clear();
-            if !(codec.wants_reception() && receive(codec, &header, estimate, llrs)) {
-                codec.decode(&estimate.evidence, llrs);
-            }
-            let intact = frame::verify(&header, llrs, &mut bytes);
-            if intact && is_plain {
-                break true;
-            }
-            if !(intact || hurry || std::mem::replace(&mut is_defended, true))
-                && estimator.defend(&header, estimate)
-            {
+            words.clear_evidence(true);
+            frames.visit(jobs, |estimator, header, estimate| {
+                words.beliefs(header, moments);
+                std::mem::swap(last_evidence, &mut estimate.evidence);
+                estimator.iterate(header, estimate, moments, last_evidence);
+                words.collect(header, &estimate.evidence);
+            });
+            (round, last_variance) = (round + 1, variance);
+        }
+    }
+
+    /// Gives each codeword its share of the block's air time, and what was measured there. One that
+    /// failed is left out if that lies before the first frame found, or after the last.
+    fn conclude(&mut self, jobs: &[Job], decoded: &mut Vec<Decoded>) {
+        let found = jobs[0].header.block.index..=jobs[jobs.len() - 1].header.block.index;
+        let confidence = jobs[0].header.codec(&mut self.words.codecs).confidence();
+        for mut word in self.words.all.drain(..) {
+            let index = word.header.block.index;
+            if !word.is_intact && !found.contains(&index) {
                 continue;
             }
-            moments.clear();
-            codec.moments(moments);
-            let variance: f32 = moments.iter().map(|moments| moments.variance).sum();
-            let (most_rounds, progress) =
-                if estimate.is_semi_blind { EQUALISING } else { ESTIMATING };
-            let has_stalled = round > 2 && variance >= progress * last_variance;
-            if !intact && (one_round || round == most_rounds || has_stalled) {
-                break false;
+            let nearest =
+                jobs.partition_point(|job| job.header.block.index < index).min(jobs.len() - 1);
+            let (job, mut sync) = (&jobs[nearest], jobs[nearest].sync.clone());
+            match found.contains(&index) {
+                true => sync.move_to_codeword(&job.header, word.place),
+                false => sync.cut = true,
             }
-            if intact {
-                estimator.fit(&header, estimate, Some(moments));
-                break true;
-            }
-            let evidence = self.spare_evidence.swap(&mut estimate.evidence);
-            estimator.iterate(&header, estimate, moments, &evidence);
-            first_evidence.get_or_insert(evidence);
-            (round, last_variance) = (round + 1, variance);
-        };
-        let payload = match intact {
-            true => Payload::Intact(bytes),
-            false => {
-                soft_bits::calibrate(llrs, codec.confidence(), estimate);
-                Payload::Damaged(frame::payload_llrs(&header, llrs))
-            }
-        };
-        let antennas = estimate.antennas.iter().zip(&estimate.levels);
-        let noise: f32 = antennas.map(|(antenna, level)| antenna.noise.min(1.0) * level).sum();
-        let [signal_power, noise_power] = [estimate.levels.iter().sum::<f32>() - noise, noise]
-            .map(|power| f64::from(power) / estimate.antennas.len() as f64);
-        let first_evidence =
-            first_evidence.unwrap_or_else(|| self.spare_evidence.swap(&mut estimate.evidence));
-        let impairments = impairments::of(&header, &sync, estimate, signal_power);
-        Decoded { header, sync, payload, first_evidence, signal_power, noise_power, impairments }
+            let damaged = (!word.is_intact).then(|| {
+                self.frames.calibrate(&mut word.llrs, confidence);
+                Payload::Damaged(frame::payload_llrs(&word.header, &word.llrs))
+            });
+            let (header, bytes, first_evidence) = word.into_parts();
+            let payload = damaged.unwrap_or(Payload::Intact(bytes));
+            let Findings { signal_power, noise_power, impairments } =
+                self.frames.findings(nearest, job);
+            decoded.push(Decoded {
+                header,
+                sync,
+                payload,
+                first_evidence,
+                signal_power,
+                noise_power,
+                impairments,
+            });
+        }
     }
-}
-
-/// Offers a codec the frame as it was received.
-fn receive(
-    codec: &mut dyn Codec,
-    header: &Header,
-    estimate: &Estimate,
-    llrs: &mut Vec<f32>,
-) -> bool {
-    let senders =
-        (0..header.mode.properties.tx_antennas).map(|sender| layout::known_part(header, sender));
-    let mut known = Vec::new();
-    interleave(&senders.collect::<Vec<_>>(), &mut known);
-    let places: Vec<usize> = header.layout.data_places().map(|place| MARGIN + place).collect();
-    let doppler = doppler(estimate.antennas.iter().flat_map(|antenna| &antenna.paths));
-    codec.receive(
-        &Reception {
-            antennas: estimate.observations(),
-            knowledge: Knowledge::Estimated,
-            doppler,
-            known: &known,
-            places: &places,
-            checksum: Some(&|llrs| frame::verify(header, llrs, &mut Vec::new())),
-        },
-        llrs,
-    )
-}
-
-/// A little more than the greatest shift of a Jakes spectrum whose gains move as fast as these.
-fn doppler<'a>(paths: impl Iterator<Item = &'a Path>) -> f64 {
-    let (mut movement, mut energy) = (0.0, f32::MIN_POSITIVE);
-    for Path { gains, .. } in paths {
-        movement += gains.windows(2).map(|pair| (pair[1] - pair[0]).norm_sqr()).sum::<f32>();
-        energy += vector::energy(gains);
-    }
-    (1.2 * f64::from(2.0 * movement / energy).sqrt() / std::f64::consts::TAU).clamp(1e-4, 0.1)
 }

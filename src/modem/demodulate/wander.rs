@@ -29,6 +29,9 @@ pub(super) fn track(
     ffts: &mut Ffts,
     smoother: &mut Smoother,
 ) -> Option<Vec<C32>> {
+    if header.layout.is_sparse() {
+        return None;
+    }
     let (grid, senders) = (header.layout.grid(), header.mode.properties.tx_antennas);
     let read = |symbols: &Vec<C32>| Vec::from_iter(layout::readings(header, &symbols[MARGIN..]));
     let (readings, window) = (Vec::from_iter(antennas.iter().map(read)), WINDOW / grid);

@@ -1,22 +1,25 @@
 //! What a frame holds and where, and a payload's way into one: checksum, whitening, channel code
 //! and mapping.
 
+pub(crate) mod block;
 pub(crate) mod header;
+pub(crate) mod header_code;
 pub(crate) mod layout;
 
 use crate::dsp::{C32, bits, interleave};
 use crate::scheme::CodecCache;
+use block::Block;
 use header::{Header, PAYLOAD_CRC_BYTES};
 
-/// A sequence that differs from frame to frame, so that a repeated payload makes no spectral line.
+/// A sequence that differs from codeword to codeword, so that a repeated payload makes no spectral line.
 fn whitener(header: &Header) -> bits::SplitMix {
-    bits::SplitMix(u64::from_be_bytes(header.fields()))
+    bits::SplitMix(header.identity())
 }
 
-/// Covers the header too, so that a payload cannot be taken for another frame's.
+/// Covers the identity too, so that a payload cannot be taken for another's.
 fn checksum(header: &Header, payload: &[u8]) -> [u8; PAYLOAD_CRC_BYTES] {
     let mut crc = crc32fast::Hasher::new();
-    crc.update(&header.fields());
+    crc.update(&header.identity().to_be_bytes());
     crc.update(payload);
     crc.finalize().to_be_bytes()
 }
@@ -27,26 +30,53 @@ pub(crate) struct Encoder {
     codecs: CodecCache,
     message: Vec<u8>,
     bits: Vec<u8>,
+    codewords: Vec<u16>,
+    frame: Vec<u16>,
 }
 
 impl Encoder {
+    /// Appends the labels of the codeword whose tag the header has.
     pub(crate) fn encode(&mut self, header: &Header, payload: &[u8], labels: &mut Vec<u16>) {
         payload.clone_into(&mut self.message);
         self.message.extend(checksum(header, payload));
         whitener(header).scramble(&mut self.message);
         self.bits.clear();
         bits::unpack(&self.message, &mut self.bits);
-        self.codecs.get(&header.mode, self.bits.len()).encode(&self.bits, labels);
+        header.codec(&mut self.codecs).encode(&self.bits, labels);
+    }
+
+    /// Gives out the header and the labels of each frame of a block, from its payloads in a row.
+    pub(crate) fn encode_block(
+        &mut self,
+        header: &Header,
+        payloads: &[u8],
+        mut send: impl FnMut(Header, &mut Vec<u16>),
+    ) {
+        let mut codewords = std::mem::take(&mut self.codewords);
+        codewords.clear();
+        for (place, payload) in payloads.chunks(header.payload_bytes).enumerate() {
+            self.encode(&header.of_codeword(place), payload, &mut codewords);
+        }
+        let (cells, each) = (header.codeword_cells(), codewords.len() / header.block.codewords);
+        for block in (0..header.block.frames).map(|index| Block { index, ..header.block }) {
+            self.frame.resize(block.frame_cells(cells) * (each / cells), 0);
+            for (place, labels) in codewords.chunks(each).enumerate() {
+                block.deal((place, cells), labels, &mut self.frame);
+            }
+            send(Header { block, ..header.clone() }, &mut self.frame);
+        }
+        self.codewords = codewords;
     }
 }
 
-/// Appends a whole frame's symbols, with those of its antennas interleaved.
-pub(crate) fn map(header: &Header, labels: &[u16], symbols: &mut Vec<C32>) {
+/// Appends a whole frame's symbols, with those of its antennas interleaved. It starts with so many
+/// preambles.
+pub(crate) fn map(header: &Header, preambles: usize, labels: &[u16], symbols: &mut Vec<C32>) {
     let (points, start) = (header.mode.scheme.points(), symbols.len());
     let antennas = header.mode.properties.tx_antennas;
     let weave = |antenna: usize, frame: &mut Vec<C32>| {
         let data = labels.chunks_exact(antennas).map(|labels| points[usize::from(labels[antenna])]);
-        layout::weave(header, antenna, data, frame);
+        layout::weave(header, antenna, preambles, data, frame);
     };
     if antennas == 1 {
         weave(0, symbols);

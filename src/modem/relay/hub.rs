@@ -148,7 +148,7 @@ impl Hub {
             let (header, mut labels) =
                 (Header { tag: Tag { sequence, ..header.tag }, ..header }, Vec::new());
             self.encoder.encode(&header, &payload, &mut labels);
-            frame::map(&header, &labels, &mut symbols);
+            frame::map(&header, 1, &labels, &mut symbols);
         }
         let burst = Burst {
             start: self.start_of(self.rounds),

@@ -62,7 +62,7 @@ impl Timetable {
         let blocks = (UPLINK_SYMBOLS / scheme.code().length as f64).round().max(1.0) as usize;
         let message_bits = blocks * scheme.block_bits();
         ensure!(message_bits >= 512, "a frame of {} is too short for a relay", mode.name);
-        let tag = |stream| Tag { content: CONTENT, stream, sequence: 0, last: true };
+        let tag = |stream| Tag { content: CONTENT, stream, last: true, ..Tag::default() };
         Ok(Self {
             mode: mode.clone(),
             blocks,

@@ -154,7 +154,7 @@ impl Station {
         let wanted = jobs.into_iter().find(|job| {
             (job.header.tag.content, job.header.tag.stream) == (CONTENT, stream) && !job.sync.cut
         });
-        Some(wanted.map(|job| self.demodulator.demodulate(job, false)))
+        Some(wanted.and_then(|job| self.demodulator.demodulate(job, false)))
     }
 
     /// Deals with the next frame that is due, if its samples are there.

@@ -1,35 +1,47 @@
 //! From payloads to samples: coding, mapping, PAPR reduction and pulse shaping.
 
+pub(crate) mod framer;
 mod papr;
 mod shaper;
 
 pub(crate) use shaper::{AMPLITUDE, Shaper};
 pub(super) use shaper::{GUARD_SYMBOLS, pulse_filter};
 
+use super::frame::header::Format;
+use super::frame::layout::{LEADER_PREAMBLES, PREAMBLE_SYMBOLS};
 use super::{Header, Signal, frame};
 use crate::dsp::C32;
 use papr::PaprReducer;
 
 /// Turns a frame's labels into the symbols that go to the shaper.
 #[derive(Default)]
-pub(crate) struct Mapper(PaprReducer);
+pub(crate) struct Mapper {
+    reducer: PaprReducer,
+    /// The last frame said that another would follow.
+    is_expected: bool,
+}
 
 impl Mapper {
     /// Replaces `symbols`, in which `antennas` are interleaved. A frame that needs fewer leaves
-    /// the last silent.
+    /// the last silent. Returns the periods of the leader, which a frame in format 2 gets if no other
+    /// has announced it.
     pub(crate) fn map(
         &mut self,
         header: &Header,
         labels: &[u16],
         antennas: usize,
         symbols: &mut Vec<C32>,
-    ) {
+    ) -> usize {
+        let is_expected = std::mem::replace(&mut self.is_expected, header.has_successor());
+        let preambles =
+            if is_expected || header.format == Format::One { 1 } else { LEADER_PREAMBLES };
         symbols.clear();
-        frame::map(header, labels, symbols);
-        self.0.reduce(symbols, header.mode.properties.tx_antennas);
+        frame::map(header, preambles, labels, symbols);
+        self.reducer.reduce(symbols, header.mode.properties.tx_antennas);
         if header.mode.properties.tx_antennas < antennas {
             *symbols = symbols.iter().flat_map(|&symbol| [symbol, C32::ZERO]).collect();
         }
+        (preambles - 1) * PREAMBLE_SYMBOLS
     }
 }
 
@@ -39,7 +51,6 @@ pub(crate) struct Transmitter {
     mapper: Mapper,
     pub(crate) shaper: Shaper,
     antennas: usize,
-    labels: Vec<u16>,
     symbols: Vec<C32>,
 }
 
@@ -51,17 +62,16 @@ impl Transmitter {
             mapper: Mapper::default(),
             shaper: Shaper::of(signal),
             antennas: signal.channels,
-            labels: Vec::new(),
             symbols: Vec::new(),
         }
     }
 
-    /// Appends the samples of one frame, but for the last few, which the next call gives.
-    pub(crate) fn send(&mut self, header: &Header, payload: &[u8], samples: &mut Vec<C32>) {
-        self.labels.clear();
-        self.encoder.encode(header, payload, &mut self.labels);
-        self.mapper.map(header, &self.labels, self.antennas, &mut self.symbols);
-        self.shaper.process(&self.symbols, samples);
+    /// Appends the samples of one block, but for the last few, which the next call gives.
+    pub(crate) fn send(&mut self, header: &Header, payloads: &[u8], samples: &mut Vec<C32>) {
+        self.encoder.encode_block(header, payloads, |header, labels| {
+            self.mapper.map(&header, labels, self.antennas, &mut self.symbols);
+            self.shaper.process(&self.symbols, samples);
+        });
     }
 
     /// Appends the end of the transmission, which fades to zero.

@@ -3,17 +3,22 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
+use num_complex::Complex32;
 use serde_json::Value;
 use std::process::ExitCode;
 use support::{Sandbox, cost, number};
 
 const WALKING: &str = "--channel rayleigh --doppler 5Hz";
 
-/// The report of `rx` on `clean.sigmf-data`. Each seed has its own start, phase and signs of offset.
 fn receive(sandbox: &Sandbox, channel: &str, seed: u32) -> Value {
+    pass(sandbox, "clean.sigmf-data", channel, seed)
+}
+
+/// The report of `rx`. Each seed has its own start, phase and signs of offset.
+fn pass(sandbox: &Sandbox, from: &str, channel: &str, seed: u32) -> Value {
     let [cfo, clock] = [seed % 2, seed / 2 % 2].map(|bit| if bit == 0 { "" } else { "-" });
     sandbox.report(&format!(
-        "channel --from clean.sigmf-data --to air.cf32 {channel} --cfo {cfo}25k --clock-ppm {clock}100 \
+        "channel --from {from} --to air.cf32 {channel} --cfo {cfo}25k --clock-ppm {clock}100 \
          --delay random --phase random --seed {seed}"
     ));
     std::fs::remove_dir_all(sandbox.path("received")).ok();
@@ -53,7 +58,7 @@ fn steady(sandbox: &Sandbox) -> bool {
         ("--mode qpsk-1/2 --pilots sparse", 185_000, true, [1.1, 1.0, 0.9]),
         ("--mode qpsk-1/5 --pilots sparse", 85_000, true, [0.2, 0.1, 0.0]),
         ("--mode qpsk-1/10", 21_000, false, [-7.0, -7.1, -7.2]),
-        ("--mode 256qam-3/4", 140_000, false, [20.0, 19.5, 19.0]),
+        ("--mode 256qam-3/4", 140_000, false, [20.3, 20.2, 20.1]),
     ] {
         sandbox.random_file("data.bin", bytes);
         let sent = send(sandbox, &format!("tx data.bin {flags}"));
@@ -87,26 +92,39 @@ fn twice(sandbox: &Sandbox) -> bool {
     whole[0] == 20
 }
 
+/// Each frame is a whole small file, and has 30 ms of noise alone before it.
 fn lone(sandbox: &Sandbox) -> bool {
-    const TRIES: u32 = 1000;
-    println!("Lone frames of 60 bytes: missed of {TRIES}, in format 2 and in format 1");
+    const FRAMES: usize = 1000;
+    println!("Lone frames of 60 bytes, of {FRAMES}: not found, and found but damaged");
+    let names = Vec::from_iter((0..FRAMES).map(|at| format!("{at:04}")));
+    names.iter().for_each(|name| sandbox.write(name, "eleven more"));
     let missed = [
         ("qpsk-1/3", "--channel rayleigh --doppler 0.002 --snr 12"),
         ("qpsk-1/3", "--channel rayleigh --doppler 0.002 --snr 6"),
         ("qpsk-1/10", "--snr -6"),
+        ("qpsk-1/10", "--snr -8"),
     ]
     .map(|(mode, channel)| {
+        print!("  {mode:10}{channel:46}");
         let missed = [2, 1].map(|format| {
-            send(
-                sandbox,
-                &format!("ber tx --frames 1 --frame-bytes 60 --mode {mode} --air-format {format}"),
-            );
-            (0..TRIES).filter(|&seed| receive(sandbox, channel, seed)["frames"]["ok"] != 1).count()
+            let sent = send(sandbox, &format!("tx {} --repair 0 --mode {mode} --air-format {format}", names.join(" ")));
+            assert_eq!(sent["payload_bytes"], 60 * FRAMES);
+            let (samples, mut apart) = (sandbox.read_samples("clean.sigmf-data"), Vec::new());
+            let mut start = 0;
+            for (at, frame) in sandbox.frames_of("clean").into_iter().enumerate() {
+                apart.resize(apart.len() + 30_000 + at, Complex32::ZERO);
+                apart.extend(&samples[std::mem::replace(&mut start, frame.end)..frame.end]);
+            }
+            sandbox.write_samples("apart.cf32", &apart);
+            let frames = &pass(sandbox, "apart.cf32 --sample-rate 1M --signal-power -9.12", channel, 0)["frames"];
+            let [ok, damaged] = ["ok", "damaged"].map(|key| number(&frames[key]));
+            print!("  format {format}:{:5}{damaged:5}", FRAMES as f64 - ok - damaged);
+            FRAMES as f64 - ok
         });
-        println!("  {mode:10}{channel:46}{:5}{:5}", missed[0], missed[1]);
+        println!();
         missed[0]
     });
-    missed[0] < TRIES as usize / 100
+    missed[0] < 0.01 * FRAMES as f64
 }
 
 fn theses(sandbox: &Sandbox) -> bool {

@@ -183,3 +183,41 @@ fn deadline(job: &Job) -> f64 {
     let Header { block, layout, .. } = &job.header;
     job.sync.start + 1.002 * ((block.frames - block.index) * layout.frame_symbols()) as f64
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::{Pilots, Tag};
+    use crate::scheme::Mode;
+
+    /// Lets a codeword fail with 1 kB of soft values, unless some were kept of it.
+    fn was_kept(combiner: &mut Combiner, tag: Tag) -> bool {
+        let mode = Mode::named("qpsk-1/2").unwrap();
+        let header = Header::of_block(Format::Two, &mode, 9, tag, Block::SINGLE, Pilots::Normal).unwrap();
+        let mut batch = combiner.add(Job::without_symbols(header, 0.0, 1.0)).next().unwrap();
+        combiner.start(&mut batch);
+        let was_kept = batch.soft.remove(&0).is_some();
+        batch.soft.extend((!was_kept).then(|| (0, SoftValues::new(&[1.0; 468]))));
+        batch.jobs.clear();
+        combiner.finish(&mut batch);
+        combiner.assert_bounded();
+        was_kept
+    }
+
+    #[test]
+    fn a_repeat_too_long_for_the_budget_still_gains_what_fits() {
+        let mut combiner = Combiner::with_budget(10_000);
+        let mut pass = |repeat| {
+            (0..50).filter(|&sequence| was_kept(&mut combiner, Tag { sequence, repeat, ..Tag::default() })).count()
+        };
+        assert_eq!([pass(false), pass(true)], [0, 10]);
+    }
+
+    #[test]
+    fn strangers_push_out_the_stream_that_has_been_quiet_longest() {
+        let mut combiner = Combiner::default();
+        let mut hear = |stream| was_kept(&mut combiner, Tag { stream, ..Tag::default() });
+        assert!(!(0..1000).any(&mut hear));
+        assert!(hear(990) && !hear(10));
+    }
+}

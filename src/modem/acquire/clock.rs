@@ -41,6 +41,8 @@ pub(in crate::modem) struct Clock {
     pub(in crate::modem) period: f64,
     /// Of start and rate; `None` until a frame has been measured.
     covariance: Option<Symmetric>,
+    /// The standard deviation of the start until then.
+    looseness: f64,
     /// Two frames in a row have agreed on a usual rate. A clock does not turn wild after that, though
     /// it seems to when one fading path takes over from another.
     pub(super) is_tame: bool,
@@ -151,7 +153,7 @@ impl TimingLine {
     }
 
     /// The same with next to nothing known beforehand.
-    fn acquire(&self, is_tame: bool) -> ((f64, f64), Symmetric) {
+    fn acquire(&self, looseness: f64, is_tame: bool) -> ((f64, f64), Symmetric) {
         let step = 0.1 / (self.spacing * self.phasors.len() as f64);
         let confidence = self.confidence(self.strength((0.0, 0.0)));
         let search = |reach: f64, deviation: f64| {
@@ -169,7 +171,9 @@ impl TimingLine {
         let wild = if is_tame { usual } else { search(MAX_RATE_ERROR, WILD_RATE) };
         let is_wild = wild.0 > usual.0 + WILD_PENALTY && wild.1 > WILD_GAIN * usual.1;
         let (.., guess, deviation) = if is_wild { wild } else { usual };
-        self.solve(Symmetric(LOOSE_START.powi(2), 0.0, deviation * deviation), guess)
+        // Under a wild clock, what was found in the preambles is smeared.
+        let looseness = if is_wild { LOOSE_START } else { looseness };
+        self.solve(Symmetric(looseness * looseness, 0.0, deviation * deviation), guess)
     }
 }
 
@@ -180,10 +184,16 @@ impl Clock {
             start,
             period: 2.0,
             covariance: None,
+            looseness: LOOSE_START,
             is_tame: false,
             was_surprised: true,
             doubts: 0,
         }
+    }
+
+    /// The same, with a start that is known to this standard deviation, in symbols.
+    pub(super) fn within(self, looseness: f64) -> Self {
+        Self { looseness, ..self }
     }
 
     pub(in crate::modem) fn time_of(&self, symbol: f64) -> f64 {
@@ -207,7 +217,7 @@ impl Clock {
                 let strength = line.strength(*fit);
                 line.confidence(strength) * (strength - line.total(*fit).re) < SURPRISE
             });
-        let ((shift, slope), covariance) = tracked.unwrap_or_else(|| line.acquire(self.is_tame));
+        let ((shift, slope), covariance) = tracked.unwrap_or_else(|| line.acquire(self.looseness, self.is_tame));
         if !(shift.abs() < 1.0 && slope.abs() <= MAX_RATE_ERROR) {
             return Self { was_surprised: true, ..*self };
         }
@@ -216,6 +226,7 @@ impl Clock {
             start: self.time_of(shift),
             period: 2.0 * (1.0 + rate_error),
             covariance: Some(covariance),
+            looseness: LOOSE_START,
             is_tame: rate_error.abs() < RATE_SEARCH && (self.is_tame || tracked.is_some()),
             was_surprised: tracked.is_none(),
             ..*self

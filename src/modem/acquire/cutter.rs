@@ -35,6 +35,11 @@ const CFO_TOLERANCE: f64 = 0.004;
 const CFO_LOOP_GAIN: f64 = 0.4;
 /// A steady lock looks for a drift once it is out by this many cycles over a frame.
 const DRIFT_ALARM: f64 = 4.0;
+/// Before a header has decoded, a drift is believed if it brings this many times the information.
+/// Weak pilots seem a little sharper under some drift or other.
+const DRIFT_GAIN: f32 = 1.4;
+/// The standard deviation of the start that a leader gives, in symbols.
+const LEADER_TIMING: f64 = 0.07;
 /// A drift is measured again after a correction that moves the carrier by more than this, in symbol
 /// rates, since the matched filter had lost the frame's end.
 const LARGE_SWEEP: f64 = 0.2;
@@ -63,8 +68,9 @@ pub(super) struct Hypothesis {
 impl Hypothesis {
     /// What a preamble alone says, which the detector found from this place on.
     pub(super) fn new(place: i64, candidate: Candidate) -> Self {
+        let clock = Clock::from_preamble(place as f64 + candidate.start);
         Self {
-            clock: Clock::from_preamble(place as f64 + candidate.start),
+            clock: if candidate.has_leader { clock.within(LEADER_TIMING) } else { clock },
             cfo_per_symbol: candidate.cfo_per_symbol,
             drift_per_symbol: 0.0,
             mirrored: candidate.mirrored,
@@ -206,14 +212,17 @@ impl Cutter {
             if let Some(correction) =
                 short.find_map(|&layout| self.drift(&hypothesis, layout, true))
             {
-                let mut sliding = hypothesis;
+                let (mut sliding, still_bits) = (hypothesis, std::mem::take(&mut self.reader.most_bits));
                 sliding.correct(correction);
                 let clock = self.sample_body(antennas, &sliding, span + 1)?;
                 if let Some(reading) = self.read(&layouts, &senders) {
                     return self.complete(antennas, sliding, clock, reading);
                 }
                 // A weak header needs a longer span, over which the pilots show only if this is right.
-                hypothesis = if self.reader.found_pilots() { sliding } else { hypothesis };
+                if self.reader.found_pilots() && self.reader.most_bits > DRIFT_GAIN * still_bits {
+                    hypothesis = sliding;
+                }
+                self.reader.most_bits = self.reader.most_bits.max(still_bits);
             }
         }
         Ok(None)

@@ -107,7 +107,10 @@ fn lone(sandbox: &Sandbox) -> bool {
     .map(|(mode, channel)| {
         print!("  {mode:10}{channel:46}");
         let missed = [2, 1].map(|format| {
-            let sent = send(sandbox, &format!("tx {} --repair 0 --mode {mode} --air-format {format}", names.join(" ")));
+            let sent = send(
+                sandbox,
+                &format!("tx {} --repair 0 --mode {mode} --air-format {format}", names.join(" ")),
+            );
             assert_eq!(sent["payload_bytes"], 60 * FRAMES);
             let (samples, mut apart) = (sandbox.read_samples("clean.sigmf-data"), Vec::new());
             let mut start = 0;
@@ -116,7 +119,12 @@ fn lone(sandbox: &Sandbox) -> bool {
                 apart.extend(&samples[std::mem::replace(&mut start, frame.end)..frame.end]);
             }
             sandbox.write_samples("apart.cf32", &apart);
-            let frames = &pass(sandbox, "apart.cf32 --sample-rate 1M --signal-power -9.12", channel, 0)["frames"];
+            let frames = &pass(
+                sandbox,
+                "apart.cf32 --sample-rate 1M --signal-power -9.12",
+                channel,
+                0,
+            )["frames"];
             let [ok, damaged] = ["ok", "damaged"].map(|key| number(&frames[key]));
             print!("  format {format}:{:5}{damaged:5}", FRAMES as f64 - ok - damaged);
             FRAMES as f64 - ok

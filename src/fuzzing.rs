@@ -123,7 +123,12 @@ fn header_seeds() -> Vec<Vec<u8>> {
     let short = headers.flatten().filter(|header| header.block_symbols() <= 2 * MOST_SYMBOLS);
     let seed = |header: Header| {
         let fields = header.fields();
-        [&fields[..8], &[0, 0, 30, 20, 2], &fields[8..header.form().field_bytes()]].concat()
+        [
+            &fields[..8],
+            &[0, 2 * (header.layout.slot_size / 8) as u8, 30, 20, 2],
+            &fields[8..header.form().field_bytes()],
+        ]
+        .concat()
     };
     short.map(seed).collect()
 }

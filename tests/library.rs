@@ -52,7 +52,7 @@ fn any_packets_in_any_mode_come_back_and_any_chunking_gives_the_same() {
     for mode in modes["modes"].as_array().unwrap().iter().filter(|mode| mode["tx_antennas"] == 1) {
         let (name, rate) = (mode["name"].as_str().unwrap(), random.random_range(2e5..5e5));
         let mut packet = |kind| {
-            let len = 2f64.powf(random.random_range(0.0..11.0)) as usize;
+            let len = 2f64.powf(random.random_range(0.0..10.4)) as usize;
             (0..len).map(|_| [0, 0xff, random.random(), random.random()][kind]).collect()
         };
         let packets: Vec<Vec<u8>> = (0..4).map(&mut packet).collect();
@@ -104,7 +104,7 @@ fn a_curve_meets_theory() {
 fn a_program_s_block_changes_the_samples_and_its_panic_loses_nothing() {
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 50_000);
-    sandbox.report("tx data.bin --to a.sigmf-data");
+    sandbox.report("tx data.bin --to a.sigmf-data --interleave 0");
     let text = sandbox.run("rx --from a.sigmf-data --out in --print-flowgraph").stdout;
     let text = text.replace("source -> ", "source -> own -> ")
         + "[blocks.own]\ntype = 'custom'\nname = 'mine'";

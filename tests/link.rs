@@ -65,7 +65,7 @@ fn every_listed_mode_delivers_every_frame() {
 fn frames_may_come_in_any_order() {
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 10_000);
-    sandbox.report("tx data.bin --to a.sigmf-data");
+    sandbox.report("tx data.bin --to a.sigmf-data --interleave 0");
     let data = sandbox.read_samples("a.sigmf-data");
     let backwards: Vec<_> =
         sandbox.frames_of("a").into_iter().rev().flat_map(|frame| data[frame].to_vec()).collect();
@@ -78,7 +78,7 @@ fn frames_may_come_in_any_order() {
 fn repair_replaces_lost_frames_and_without_enough_the_file_keeps_off_its_name() {
     let sandbox = Sandbox::new();
     let content = sandbox.random_file("data.bin", 20_000);
-    sandbox.report("tx data.bin --to a.sigmf-data --repair 20");
+    sandbox.report("tx data.bin --to a.sigmf-data --repair 20 --interleave 0");
     sandbox.blank("a", [0, 7, 8, 9, 30]);
     assert_eq!(sandbox.report("rx --from a.sigmf-data --out enough")["frames"]["lost"], 5);
     assert!(sandbox.read("enough/data.bin") == content);

@@ -31,7 +31,15 @@ fn assert_gives(command: &str, file: &str, folder: &str) -> serde_json::Value {
 #[test]
 fn the_recordings_give_their_items_and_cover_every_mode() {
     let mut heard = Vec::new();
-    for name in ["first-light", "qam", "fading-codes", "antennas-and-turbo", "lattices"] {
+    for name in [
+        "first-light",
+        "qam",
+        "fading-codes",
+        "antennas-and-turbo",
+        "lattices",
+        "format-2",
+        "stretches",
+    ] {
         let report = assert_gives("rx --json --from", &format!("{name}.sigmf-meta"), name);
         heard.extend(report["modes"].as_array().unwrap().clone());
     }

@@ -4,7 +4,7 @@ mod support;
 
 use marola::{
     Channel, ChannelKind, Flowgraph, Frame, ItemKind, Mode, Payload, Receiver, ReceiverOptions,
-    Sample, Signal, Simulation, Stop, Transmitter,
+    Sample, Signal, Simulation, Stop, Transmitter, TransmitterOptions,
 };
 use support::Sandbox;
 
@@ -228,4 +228,26 @@ fn a_coded_frame_s_soft_bits_expect_the_errors_that_they_have() {
             "{mode} {settings:?}: {counts:?}"
         );
     }
+}
+
+#[test]
+fn interleaved_packets_wait_for_their_block_and_outlive_a_gap() {
+    let (signal, mut options) = (Signal::new(5e5, 2.5e5), TransmitterOptions::default());
+    // Eleven frames.
+    options.interleave_seconds = Some(0.2);
+    let (mut transmitter, mut sent) =
+        (Transmitter::with_options(&signal, &options).unwrap(), Vec::new());
+    for number in 0..20 {
+        transmitter.send(&[number; 476], &mut sent).unwrap();
+        assert_eq!(sent.is_empty(), number < 10);
+    }
+    assert!(transmitter.send(&[], &mut sent).is_err());
+    transmitter.finish(&mut sent);
+    sent[30_000..55_000].fill(Sample::ZERO);
+    let mut receiver = knowing(&signal, &[]).unwrap();
+    let packets =
+        [receiver.receive(&pass(&signal, &sent, &[("snr", "6")])), receiver.finish()].concat();
+    assert!(packets.iter().map(|packet| (packet.sequence, packet.bytes[0])).eq((0..20).zip(0..20)));
+    options.air_format = Some(1);
+    assert!(Transmitter::with_options(&signal, &options).is_err());
 }

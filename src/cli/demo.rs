@@ -8,10 +8,11 @@ use anyhow::{Context, Result};
 use std::path::PathBuf;
 
 const SAMPLES: [(&str, &[u8]); 2] = [("astronaut.png", ASTRONAUT), ("reading.wav", READING)];
+const INTERLEAVE_SECONDS: &str = "2";
 const CHANNEL: [(&str, &str); 5] = [
     ("channel", "rayleigh"),
     ("snr", "8"),
-    ("doppler", "500Hz"),
+    ("doppler", "5Hz"),
     ("cfo", "20k"),
     ("clock_ppm", "80"),
 ];
@@ -28,8 +29,9 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     say(
-        "Sending a picture and speech through simulated Rayleigh fading: Es/N0 8 dB, Doppler 500 Hz,\n\
-         the carrier 20 kHz off and the clock 80 ppm fast. The receiver is told none of this.",
+        "Sending a picture and speech through simulated Rayleigh fading: Es/N0 8 dB, a walker's Doppler\n\
+         of 5 Hz, the carrier 20 kHz off and the clock 80 ppm fast. Both are interleaved over the fades.\n\
+         The receiver is told none of this.",
     );
     for (name, content) in SAMPLES {
         let input = folder.path().join(name);
@@ -40,7 +42,11 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
         runner.execute(&loopback::flowgraph(&loopback::Args {
             sending: Given::flag("input", input).into(),
             saving: Given::flag("out", &args.out).into(),
-            link: loopback::Link { channel: channel.into(), ..Default::default() },
+            link: loopback::Link {
+                framing: Given::flag("interleave", INTERLEAVE_SECONDS).into(),
+                channel: channel.into(),
+                ..Default::default()
+            },
         })?)?;
     }
     runner.conclude()

@@ -193,7 +193,8 @@ mod tests {
     /// Lets a codeword fail with 1 kB of soft values, unless some were kept of it.
     fn was_kept(combiner: &mut Combiner, tag: Tag) -> bool {
         let mode = Mode::named("qpsk-1/2").unwrap();
-        let header = Header::of_block(Format::Two, &mode, 9, tag, Block::SINGLE, Pilots::Normal).unwrap();
+        let header =
+            Header::of_block(Format::Two, &mode, 9, tag, Block::SINGLE, Pilots::Normal).unwrap();
         let mut batch = combiner.add(Job::without_symbols(header, 0.0, 1.0)).next().unwrap();
         combiner.start(&mut batch);
         let was_kept = batch.soft.remove(&0).is_some();
@@ -208,7 +209,11 @@ mod tests {
     fn a_repeat_too_long_for_the_budget_still_gains_what_fits() {
         let mut combiner = Combiner::with_budget(10_000);
         let mut pass = |repeat| {
-            (0..50).filter(|&sequence| was_kept(&mut combiner, Tag { sequence, repeat, ..Tag::default() })).count()
+            (0..50)
+                .filter(|&sequence| {
+                    was_kept(&mut combiner, Tag { sequence, repeat, ..Tag::default() })
+                })
+                .count()
         };
         assert_eq!([pass(false), pass(true)], [0, 10]);
     }

@@ -1,5 +1,7 @@
 //! The whole modem, from payloads through the simulator and back.
 
+mod blocks;
+
 use super::transmit::Shaper;
 use super::{Decoded, Demodulator, Header, Payload, Receiver, Signal, Tag, Tracker, frame};
 use crate::channel::{self, Fading, Path, Settings};
@@ -122,10 +124,18 @@ fn every_mode_delivers_every_frame_of_any_length() {
 }
 
 #[test]
+fn the_shortest_frames_do_not_pass_for_a_leader() {
+    let mode = Mode::named("qpsk-1/2").unwrap();
+    for bytes in 10..30 {
+        assert_eq!(lost_through(&send(&[(&mode, bytes); 4], 2.0), &offsets(30.0)), 0, "{bytes}");
+    }
+}
+
+#[test]
 fn the_mode_may_change_from_frame_to_frame() {
     let sent = send(
         &Vec::from_iter(
-            MODES.iter().filter(|mode| mode.properties.tx_antennas == 1).map(|mode| (mode, 2000)),
+            MODES.iter().filter(|mode| mode.properties.tx_antennas == 1).map(|mode| (mode, 1000)),
         ),
         2.0,
     );

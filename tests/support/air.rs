@@ -298,24 +298,28 @@ fn receive(
     air
 }
 
-/// One transmission of `data.bin`, from each antenna.
+/// One transmission, from each antenna.
 pub struct Transmission {
     pub senders: Vec<Vec<Complex64>>,
     pub frames: usize,
 }
 
 impl Transmission {
-    /// It has about [`FRAMES_EACH`] frames, and unit power.
+    /// About [`FRAMES_EACH`] frames of `data.bin`, in format 1.
     pub fn of(sandbox: &Sandbox, mode: &str) -> Self {
         let modes = sandbox.report("modes");
         let about =
             modes["modes"].as_array().unwrap().iter().find(|about| about["name"] == mode).unwrap();
         sandbox
             .random_file("data.bin", FRAMES_EACH * (number(&about["frame_bytes"]) as usize - 30));
-        let report = sandbox
-            .report(&format!("tx data.bin --repair 0 --mode {mode} --air-format 1 --to sent.cf32"));
-        let (samples, antennas) =
-            (sandbox.read_samples("sent.cf32"), number(&about["tx_antennas"]) as usize);
+        Self::sent(sandbox, &format!("tx data.bin --repair 0 --mode {mode} --air-format 1"))
+    }
+
+    /// What a command sends, at unit power.
+    pub fn sent(sandbox: &Sandbox, command: &str) -> Self {
+        let report = sandbox.report(&format!("{command} --to sent.cf32"));
+        let samples = sandbox.read_samples("sent.cf32");
+        let antennas = samples.len() / number(&report["samples"]) as usize;
         let power = samples.iter().map(|z| f64::from(z.norm_sqr())).sum::<f64>()
             / (samples.len() / antennas) as f64;
         let sender = |first: usize| {

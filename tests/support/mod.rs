@@ -217,9 +217,13 @@ impl Running {
         found
     }
 
+    pub fn take_input(&mut self) -> std::process::ChildStdin {
+        self.child.stdin.take().unwrap()
+    }
+
     /// Feeds a piped standard input with a second of `cs8` at 1 Msample/s every three seconds.
     pub fn feed_too_slowly(&mut self) {
-        let mut pipe = self.child.stdin.take().unwrap();
+        let mut pipe = self.take_input();
         std::thread::spawn(move || {
             while std::io::Write::write_all(&mut pipe, &[40, 0].repeat(1_000_000)).is_ok() {
                 std::thread::sleep(std::time::Duration::from_secs(3));

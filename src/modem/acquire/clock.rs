@@ -217,7 +217,8 @@ impl Clock {
                 let strength = line.strength(*fit);
                 line.confidence(strength) * (strength - line.total(*fit).re) < SURPRISE
             });
-        let ((shift, slope), covariance) = tracked.unwrap_or_else(|| line.acquire(self.looseness, self.is_tame));
+        let ((shift, slope), covariance) =
+            tracked.unwrap_or_else(|| line.acquire(self.looseness, self.is_tame));
         if !(shift.abs() < 1.0 && slope.abs() <= MAX_RATE_ERROR) {
             return Self { was_surprised: true, ..*self };
         }

@@ -25,6 +25,9 @@ const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..32 * MIN_SLOTS + 1;
 /// A preamble was a false alarm if no pilots are received over a span of this many symbols or more.
 /// A leader is found in a weaker signal, and is given twice as many.
 const SILENT_SPAN: usize = 2048;
+/// To go on beyond a longer span, that must have held this much information about the header in each
+/// symbol: `qpsk-1/10` has 0.016 bits at its threshold.
+const LEAST_BITS_EACH: f32 = 0.009;
 /// Only the weakest modes need a longer span than this, and each is tried only if the last has
 /// brought this many times the information of the one before.
 const LONG_SPAN: usize = 8192;
@@ -197,6 +200,8 @@ impl Cutter {
         let mut earlier_bits = 0.0;
         for span in spans {
             if span > hypothesis.silent_span && !self.reader.found_pilots()
+                || span > 2 * SILENT_SPAN
+                    && self.reader.most_bits < LEAST_BITS_EACH * (span / 2) as f32
                 || span > LONG_SPAN && self.reader.most_bits < LEAST_GROWTH * earlier_bits
             {
                 break;
@@ -212,7 +217,8 @@ impl Cutter {
             if let Some(correction) =
                 short.find_map(|&layout| self.drift(&hypothesis, layout, true))
             {
-                let (mut sliding, still_bits) = (hypothesis, std::mem::take(&mut self.reader.most_bits));
+                let (mut sliding, still_bits) =
+                    (hypothesis, std::mem::take(&mut self.reader.most_bits));
                 sliding.correct(correction);
                 let clock = self.sample_body(antennas, &sliding, span + 1)?;
                 if let Some(reading) = self.read(&layouts, &senders) {

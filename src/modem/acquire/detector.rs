@@ -47,6 +47,8 @@ const MOST_SCORE: f32 = 10.0;
 /// than it passes for a preamble. A leader at Es/N0 -7 dB scores about 60.
 const LEADER_ALARM: f32 = 41.0;
 const LEADER_THRESHOLD: f32 = 34.0;
+/// The preambles of two short frames can score 50 between them. Up to here, they are tried first.
+const SURE_LEADER: f32 = 58.0;
 /// A leader also fits where it overlaps itself. So many such places are tried, within this much of
 /// the best.
 const MOST_ALIGNMENTS: usize = 4;
@@ -135,35 +137,40 @@ impl Detector {
             Some((starts.clone().find(is_pair)?, order))
         });
         let single = found.into_iter().flatten().min_by_key(|found| found.0);
-        let (mut end, mut candidates) = (starts.end, Vec::new());
+        let (mut end, mut reach, mut candidates, mut score) =
+            (usize::MAX, usize::MAX, Vec::new(), 0.0);
         for cell in starts.start..single.map_or(starts.end, |found| found.0 + 1) {
             let mut alarmed = orders.iter().filter(|order| order.has_alarm(cell)).peekable();
             if alarmed.peek().is_some() && cell > LAST_LEADER_ALARM {
                 return ((cell - LEAD_CELLS) * CELL, candidates);
             }
             if alarmed.any(|order| order.leader_score(cell) > LEADER_THRESHOLD) {
-                (end, candidates) = (cell + 2 * STRAY, leader_readings(orders, cell));
+                (end, reach) = (cell + 2 * STRAY, cell + 2 * LEADER_CELLS);
+                (candidates, score) = leader_readings(orders, cell);
                 break;
             }
         }
-        if let Some((first, order)) = single.filter(|found| found.0 < end) {
-            candidates.extend(order.readings(first..first + 2 * STRAY, 1));
+        if let Some((first, order)) = single.filter(|found| found.0 < reach) {
+            let at = if score > SURE_LEADER { candidates.len() } else { 0 };
+            candidates.splice(at..at, order.readings(first..first + 2 * STRAY, 1));
             // A false alarm in one order may sit on the first chirp of a true preamble in the other.
             let other = found.into_iter().flatten().map(|found| found.0).find(|&cell| cell > first);
-            end = (first + 2 * STRAY).min(other.unwrap_or(usize::MAX));
+            end = (first + 2 * STRAY).min(other.unwrap_or(usize::MAX)).min(end);
         }
+        let end = if candidates.is_empty() { starts.end } else { end };
         ((end - LEAD_CELLS) * CELL, candidates)
     }
 }
 
-/// Those of a leader that overlaps one which starts in this cell, best first.
-fn leader_readings(orders: [Order; 2], first: usize) -> Vec<Candidate> {
+/// Those of a leader that overlaps one which starts in this cell, best first; and the best score.
+fn leader_readings(orders: [Order; 2], first: usize) -> (Vec<Candidate>, f32) {
     let places = (first..first + LEADER_CELLS).flat_map(|cell| orders.map(|order| (cell, order)));
     let alarms = places.filter(|(cell, order)| order.has_alarm(*cell));
     let mut scored =
         Vec::from_iter(alarms.map(|(cell, order)| (order.leader_score(cell), cell, order)));
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let least = scored.first().map_or(0.0, |best| best.0 - ALIGNMENT_MARGIN).max(LEADER_THRESHOLD);
+    let best = scored.first().map_or(0.0, |best| best.0);
+    let least = (best - ALIGNMENT_MARGIN).max(LEADER_THRESHOLD);
     let mut chosen = Vec::<(usize, Order)>::new();
     for (_, cell, order) in scored.into_iter().take_while(|place| place.0 > least) {
         let is_same = |other: &(usize, Order)| {
@@ -174,7 +181,7 @@ fn leader_readings(orders: [Order; 2], first: usize) -> Vec<Candidate> {
     let readings = |(cell, order): (usize, Order)| {
         order.readings(cell - STRAY..cell + STRAY + 1, LEADER_PREAMBLES)
     };
-    chosen.into_iter().take(MOST_ALIGNMENTS).flat_map(readings).collect()
+    (chosen.into_iter().take(MOST_ALIGNMENTS).flat_map(readings).collect(), best)
 }
 
 impl Order<'_> {

@@ -48,7 +48,7 @@ impl Batch {
 pub(crate) struct SoftValues(Box<[u16]>);
 
 impl SoftValues {
-    pub(super) fn new(values: &[f32]) -> Self {
+    pub(in crate::modem) fn new(values: &[f32]) -> Self {
         Self(
             values
                 .iter()

@@ -181,7 +181,7 @@ impl Header {
     }
 
     /// In format 2, what the frame so many later, or earlier, may say. Within a block that is certain.
-    /// Beyond it, the stream may go on, go on to its end, or be sent again.
+    /// Beyond it, the stream may go on or be sent again, and may end there.
     pub(in crate::modem) fn neighbours(&self, distance: isize) -> impl Iterator<Item = Self> {
         let (place, frames) = (self.block.index as isize + distance, self.block.frames as isize);
         let (blocks, index) = (place.div_euclid(frames), place.rem_euclid(frames) as usize);
@@ -192,10 +192,12 @@ impl Header {
             ..self.tag
         };
         let goes_on = blocks > 0 && !self.tag.last;
+        let again = Tag { sequence: 0, repeat: true, ..tag };
         let tags = [
             (goes_on || blocks <= 0 && sequence >= 0).then_some(tag),
             goes_on.then_some(Tag { last: true, ..tag }),
-            (goes_on && blocks == 1).then_some(Tag { sequence: 0, repeat: true, ..tag }),
+            (goes_on && blocks == 1).then_some(again),
+            (goes_on && self.tag.sequence == 0).then_some(Tag { last: true, ..again }),
         ];
         let tags = tags.into_iter().flatten().filter(|_| self.format == Format::Two);
         tags.map(move |tag| Self { tag, block: Block { index, ..self.block }, ..self.clone() })

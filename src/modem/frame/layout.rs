@@ -71,7 +71,7 @@ pub enum Pilots {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Layout {
-    pub(in crate::modem) slot_size: usize,
+    pub(crate) slot_size: usize,
     pub(in crate::modem) slots: usize,
     tail_runs: usize,
     pub(in crate::modem) data_symbols: usize,

@@ -30,6 +30,7 @@ const ROUNDS: usize = 5;
 const BASELINE_ROUNDS: usize = 9;
 const OFFSETS: &str = "--cfo 25k --clock-ppm 100 --delay random --phase random";
 const RX: &str = "rx --from signal.cf32 --sample-rate 500k";
+const RX_INTERLEAVED: &str = "rx --from interleaved.cf32 --sample-rate 500k";
 const RX_THRESHOLD: &str = "rx --from threshold.cf32 --sample-rate 500k";
 const RX_NOISE: &str = "rx --from noise.cf32 --sample-rate 500k";
 const RX_WIDE: &str = "rx --from wide.cs8 --sample-rate 20M --offset 3M";
@@ -126,7 +127,10 @@ fn prepare(sandbox: &Sandbox) -> [f64; 3] {
     sandbox.random_file("data.bin", 1_500_000);
     sandbox.random_file("short.bin", 50_000);
     let samples = |arguments: &str| number(&sandbox.report(arguments)["samples"]) / 1e6;
-    let narrow = samples("tx data.bin --to clean.sigmf-data --sample-rate 500k");
+    samples("tx data.bin --to clean.sigmf-data --sample-rate 500k");
+    samples(&format!("channel --from clean.sigmf-data --to interleaved.cf32 --snr 5 {OFFSETS}"));
+    // The rest is in the format that the first release receives too.
+    let narrow = samples("tx data.bin --to clean.sigmf-data --sample-rate 500k --air-format 1");
     for (name, snr) in [("signal", 5.0), ("threshold", 0.9), ("noise", -60.0)] {
         samples(&format!("channel --from clean.sigmf-data --to {name}.cf32 --snr {snr} {OFFSETS}"));
     }
@@ -134,7 +138,9 @@ fn prepare(sandbox: &Sandbox) -> [f64; 3] {
         samples(&format!("record --from {name}.cf32 --sample-rate 500k --to {name}.cs8"));
         sandbox.write(&format!("{name}.cs8"), sandbox.read(format!("{name}.cs8")).repeat(copies));
     }
-    samples("tx short.bin --to wide.sigmf-data --sample-rate 20M --offset 3M --format cs16");
+    samples(
+        "tx short.bin --to wide.sigmf-data --sample-rate 20M --offset 3M --format cs16 --air-format 1",
+    );
     let wide = samples(&format!("channel --from wide.sigmf-data --to wide.cs8 --snr 22 {OFFSETS}"));
     Command::new("sync").status().unwrap();
     [narrow, wide, 2.0 * narrow]
@@ -151,12 +157,13 @@ fn main() -> ExitCode {
     let [narrow, wide, sent] = prepare(sandbox);
     let liquid = Liquid::build(sandbox, "liquid", "-lliquid");
     let speed = |arguments, samples: f64| samples / cost(&mut sandbox.command(arguments), 0).0;
-    let rows: [(&str, &dyn Fn() -> f64); 17] = [
+    let rows: [(&str, &dyn Fn() -> f64); 18] = [
         ("GNU Radio QPSK", &|| gnuradio(sandbox, "qpsk", "signal.cf32")),
         ("GNU Radio QPSK, no FLL", &|| gnuradio(sandbox, "qpsk-no-fll", "signal.cf32")),
         ("liquid-dsp flexframe", &|| liquid.speed()),
         ("rx", &|| speed(RX, narrow)),
         ("rx, AVX2", &|| narrow / cost(sandbox.command(RX).env("MAROLA_SIMD", "avx2"), 0).0),
+        ("rx, interleaved", &|| speed(RX_INTERLEAVED, narrow)),
         ("rx, threshold", &|| speed(RX_THRESHOLD, narrow)),
         ("rx, noise", &|| narrow / cost(&mut sandbox.command(RX_NOISE), 1).0),
         ("rx, 20M cs8", &|| speed(RX_WIDE, wide)),

@@ -22,6 +22,7 @@ use std::ops::Range;
 
 /// A header of unknown length is tried over these numbers of slots.
 const TRIAL_SLOTS: Range<usize> = MIN_SLOTS..32 * MIN_SLOTS + 1;
+const LONGEST_SPAN: usize = SLOT_SIZES[0] * (TRIAL_SLOTS.end - 1);
 /// A preamble was a false alarm if no pilots are received over a span of this many symbols or more.
 /// A leader is found in a weaker signal, and is given twice as many.
 const SILENT_SPAN: usize = 2048;
@@ -66,11 +67,13 @@ pub(super) struct Hypothesis {
     /// It had one path and an even power, and came when the clock said.
     is_steady: bool,
     silent_span: usize,
+    longest_span: usize,
 }
 
 impl Hypothesis {
-    /// What a preamble alone says, which the detector found from this place on.
-    pub(super) fn new(place: i64, candidate: Candidate) -> Self {
+    /// What a preamble alone says, which the detector found from this place on. On crowded air
+    /// it may well be a false alarm.
+    pub(super) fn new(place: i64, candidate: Candidate, is_crowded: bool) -> Self {
         let clock = Clock::from_preamble(place as f64 + candidate.start);
         Self {
             clock: if candidate.has_leader { clock.within(LEADER_TIMING) } else { clock },
@@ -81,6 +84,7 @@ impl Hypothesis {
             senders: 1,
             is_steady: false,
             silent_span: SILENT_SPAN << u32::from(candidate.has_leader),
+            longest_span: if is_crowded { SILENT_SPAN } else { LONGEST_SPAN },
         }
     }
 
@@ -193,9 +197,9 @@ impl Cutter {
                 return self.complete(antennas, hypothesis, clock, reading);
             }
         }
-        let shortest = TRIAL_SLOTS.start * SLOT_SIZES[2];
+        let (shortest, longest) = (TRIAL_SLOTS.start * SLOT_SIZES[2], hypothesis.longest_span);
         let spans = std::iter::successors(Some(shortest), |span| Some(2 * span))
-            .take_while(|span| any_layout && span / SLOT_SIZES[0] < TRIAL_SLOTS.end);
+            .take_while(move |&span| any_layout && span <= longest);
         let senders = [hypothesis.senders, 3 - hypothesis.senders];
         let mut earlier_bits = 0.0;
         for span in spans {
@@ -374,8 +378,14 @@ impl Cutter {
         };
         let is_steady =
             clock.is_tame && !(clock.was_surprised || job.is_uneven || job.multipath == Some(true));
-        let hypothesis =
-            Hypothesis { clock, layout: Some(layout), senders, is_steady, ..hypothesis };
+        let hypothesis = Hypothesis {
+            clock,
+            layout: Some(layout),
+            senders,
+            is_steady,
+            longest_span: LONGEST_SPAN,
+            ..hypothesis
+        };
         Ok(Some(Found { job, hypothesis, rise }))
     }
 

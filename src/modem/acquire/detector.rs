@@ -103,6 +103,7 @@ struct Scores {
 struct Order<'a> {
     early: &'a Scores,
     late: &'a Scores,
+    window: &'a [C32],
     mirrored: bool,
 }
 
@@ -128,7 +129,7 @@ impl Detector {
 
         let [rising, falling] = &self.chirps;
         let orders = [(rising, falling, false), (falling, rising, true)]
-            .map(|(early, late, mirrored)| Order { early, late, mirrored });
+            .map(|(early, late, mirrored)| Order { early, late, window, mirrored });
         let starts = LEAD_CELLS..LEAD_CELLS + SEARCH_SPAN / CELL;
         let found = orders.map(|order @ Order { early, late, .. }| {
             let is_pair = |&cell: &usize| {
@@ -192,7 +193,8 @@ impl Order<'_> {
     }
 
     fn leader_score(&self, cell: usize) -> f32 {
-        self.early.best_leader(cell..cell + 1) + self.late.best_leader(partners(cell))
+        self.early.best_leader(self.window, cell..cell + 1)
+            + self.late.best_leader(self.window, partners(cell))
     }
 
     /// Of the last of so many preambles in a row, whose first chirp peaks in these cells.
@@ -224,16 +226,17 @@ fn pairs_at(cell: usize, early: &Scores, late: &Scores) -> bool {
 }
 
 /// A burst shorter than the cells that are averaged inflates a score, by up to their ratio.
+fn inflation(window: &[C32], cell: usize) -> f32 {
+    let centre = cell * CELL + CELL / 2 + TAIL + CHIRP_SAMPLES / 2;
+    let [under, around] = [CHIRP_SAMPLES + CELL, (2 * SURROUND + 1) * CELL].map(|len| {
+        vector::energy(&window[centre - len / 2..window.len().min(centre + len / 2)]) / len as f32
+    });
+    (under / around / EVEN_POWER).max(1.0)
+}
+
 #[cold]
 fn is_no_burst(window: &[C32], cell: usize, early: &Scores, late: &Scores) -> bool {
-    let score = |scores: &Scores, cell: usize| {
-        let centre = cell * CELL + CELL / 2 + TAIL + CHIRP_SAMPLES / 2;
-        let [under, around] = [CHIRP_SAMPLES + CELL, (2 * SURROUND + 1) * CELL].map(|len| {
-            vector::energy(&window[centre - len / 2..window.len().min(centre + len / 2)])
-                / len as f32
-        });
-        scores.cell_peaks[cell] / (under / around / EVEN_POWER).max(1.0)
-    };
+    let score = |scores: &Scores, cell: usize| scores.cell_peaks[cell] / inflation(window, cell);
     let first = score(early, cell);
     partners(cell).any(|partner| is_pair(first, score(late, partner)))
 }
@@ -320,11 +323,17 @@ impl Scores {
         })
     }
 
-    fn best_leader(&self, cells: Range<usize>) -> f32 {
-        let total = |lag| {
-            self.scores(lag, lag / CELL, LEADER_PREAMBLES).map(|score| score.min(MOST_SCORE)).sum()
+    fn best_leader(&self, window: &[C32], cells: Range<usize>) -> f32 {
+        let best = |cell: usize| {
+            let inflations: [f32; LEADER_PREAMBLES] =
+                std::array::from_fn(|later| inflation(window, cell + later * PREAMBLE_CELLS));
+            let total = |lag| {
+                let scores = self.scores(lag, cell, LEADER_PREAMBLES).zip(inflations);
+                scores.map(|(score, inflation)| (score / inflation).min(MOST_SCORE)).sum()
+            };
+            (cell * CELL..(cell + 1) * CELL).map(total).fold(0.0, f32::max)
         };
-        (cells.start * CELL..cells.end * CELL).map(total).fold(0.0, f32::max)
+        cells.map(best).fold(0.0, f32::max)
     }
 
     /// The lag of the highest peak in these cells, and of the next if it stands out too.

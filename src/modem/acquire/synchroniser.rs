@@ -22,6 +22,9 @@ const MOST_KEPT: f64 = (1 << 22) as f64;
 const MAX_MISSES: usize = 16;
 /// The readings of a leader come up again and again as the search passes through it.
 const FAILURES_REMEMBERED: usize = 32;
+/// If that many have all failed within so many places, the air is full of something that raises false
+/// alarms. Each then gets one reading and only a short look, which keeps the receiver in real time.
+const CROWDED: f64 = (1 << 18) as f64;
 /// The search resumes this far before the end of a frame, which may have come by a late path.
 const OVERLAP: i64 = 2 * MARGIN as i64;
 /// Carriers matter this far from a signal's centre, in symbol rates: its band, and a retune.
@@ -146,8 +149,11 @@ impl Synchroniser {
         let (searched, candidates) =
             self.search.preambles(&mut self.antennas, self.cursor, expected)?;
         self.cutter.expect(std::iter::empty());
-        for candidate in candidates {
-            let hypothesis = Hypothesis::new(self.cursor, candidate);
+        let oldest = self.failures.get(FAILURES_REMEMBERED - 1);
+        let is_crowded =
+            oldest.is_some_and(|oldest| self.cursor as f64 - oldest.clock.start < CROWDED);
+        for candidate in candidates.into_iter().take(if is_crowded { 1 } else { usize::MAX }) {
+            let hypothesis = Hypothesis::new(self.cursor, candidate, is_crowded);
             if hypothesis.clock.start >= due as f64 && !candidate.has_leader
                 || self.failures.iter().any(|failure| hypothesis.is_like(failure))
             {

@@ -299,11 +299,8 @@ fn wav_of_every_depth_and_shape() {
         .concat(),
     );
 
-    bench.sandbox.write("SDRSharp_20260101_120000Z_7100000Hz_AF.wav", riff(&extra));
-    bench
-        .sandbox
-        .refused("rx --from SDRSharp_20260101_120000Z_7100000Hz_AF.wav", &["_AF.wav", "sound"]);
-    bench.sandbox.refused("rx --from reading.wav", &["reading.wav", "sound"]);
+    let speech = bench.sandbox.run("rx --from reading.wav");
+    assert!(speech.status == 1 && speech.stderr.contains("sound"), "{}", speech.stderr);
 }
 
 #[test]

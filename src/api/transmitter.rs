@@ -54,7 +54,7 @@ impl Transmitter {
         Ok(Self {
             framer: Framer::new(options.clone()).map_err(Error)?,
             depth: Depth {
-                seconds: options.seconds_for(false),
+                seconds: options.seconds_for(false, None),
                 symbol_rate: signal.symbol_rate,
                 is_live: true,
             },

@@ -16,7 +16,7 @@ const STORED_LEAD_SECONDS: f64 = 600.0;
 const NAP: Duration = Duration::from_millis(20);
 
 pub(super) fn microphone() -> Result<SpeechSource> {
-    let (card, (sender, recorded)) = (Device::microphone()?, crossbeam_channel::bounded(500));
+    let (card, (sender, recorded)) = (Device::input("")?, crossbeam_channel::bounded(500));
     let (rate, mut mixer) = (card.rate(), Mixer::to(RATE));
     let mut running = card.record(move |values| drop(sender.try_send(values)))?;
     Ok(Box::new(move |speech| {
@@ -28,10 +28,11 @@ pub(super) fn microphone() -> Result<SpeechSource> {
 }
 
 pub(super) fn loudspeaker(stop: &Stop) -> Result<Box<dyn SpeechSink>> {
-    let card = Device::loudspeaker()?;
+    let card = Device::output("")?;
     let buffer = Arc::new(Mutex::new(JitterBuffer::new(RATE, card.rate().into())));
     let shared = buffer.clone();
-    let running = card.play(move |samples| {
+    let rate = card.rate().into();
+    let running = card.play_at(rate, move |samples, _| {
         lock(&shared).pull(samples.len()).zip(samples).for_each(|(sample, place)| *place = sample)
     })?;
     Ok(Box::new(Loudspeaker { running, buffer, stop: stop.clone() }))

@@ -2,12 +2,16 @@
 
 use super::{Context, Event, Shared, items::Labels};
 use crate::dsp::recycled::Spares;
+use crate::formats::text::duration;
 use crate::graph::{Block, Build, Output};
 use crate::link::{Broadcaster, FramingOptions, Packet};
 use crate::media::Content;
 use crate::modem::{Header, frame};
 use crate::threads::lock;
 use anyhow::Result;
+
+/// The length of a transmission is announced from here up.
+const LONG_SECONDS: f64 = 20.0;
 
 pub(super) struct ChannelEncoder {
     broadcaster: Broadcaster,
@@ -58,7 +62,18 @@ impl Block for ChannelEncoder {
     type Out = Labels;
 
     fn work(&mut self, packet: Packet, output: &mut Output<Labels>) -> Result<()> {
-        let air = *lock(&self.encoder.context.air);
+        let air = {
+            let mut air = lock(&self.encoder.context.air);
+            if let Some(packets) = air.planned_packets.take() {
+                air.planned_seconds =
+                    self.broadcaster.seconds_of(packets, packet.bytes.len(), &air);
+                let long = air.planned_seconds.filter(|&seconds| seconds >= LONG_SECONDS);
+                long.inspect(|&seconds| {
+                    tracing::info!("this will take about {} on the air", duration(seconds))
+                });
+            }
+            *air
+        };
         let mut send = |header, payload: &[u8]| self.encoder.send(header, payload, output);
         self.broadcaster.frame(packet, &air, &mut send)
     }

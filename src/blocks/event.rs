@@ -1,6 +1,7 @@
 //! What blocks tell whoever is watching. These are plain facts; reports are built from them.
 
 use crate::channel::Knobs;
+use crate::endpoint::Level;
 use crate::link::{ber::ErrorRates, swap::Swap};
 use crate::media::ItemReport;
 use crate::modem::acquire::inspection::Inspection;
@@ -49,8 +50,10 @@ pub(crate) enum Event {
     Truncated(String),
     /// How the simulator is set, at its start and whenever a knob is turned.
     ChannelSet(Knobs),
-    /// A transmitting radio ran out of samples.
-    #[cfg(feature = "radio")]
+    /// Of the sound that is coming in.
+    Level(Level),
+    /// A transmitting radio or sound card ran out of samples.
+    #[cfg(any(feature = "radio", feature = "audio"))]
     Underflow,
     /// A block's thread is stuck in a call, and has been left there.
     BlockLost,
@@ -103,6 +106,7 @@ pub(crate) struct FrameReport {
     /// With the rate that turns their symbols into seconds.
     pub(crate) impairments: Vec<Impairment>,
     pub(crate) symbol_rate: f64,
+    pub(crate) preset: Option<&'static str>,
 }
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,8 @@ mod annotator;
 #[cfg_attr(not(feature = "audio"), path = "no_audio.rs")]
 mod audio;
 mod ber_meter;
+#[cfg_attr(not(feature = "audio"), path = "no_card.rs")]
+mod card;
 mod channel;
 mod channel_encoder;
 pub(crate) mod custom;
@@ -30,6 +32,7 @@ mod stages;
 #[cfg(test)]
 mod tests;
 mod throttle;
+mod tone;
 
 pub(crate) use ber_meter::MeterOptions;
 pub(crate) use event::Event;
@@ -37,6 +40,7 @@ pub(crate) use pattern_source::PatternOptions;
 pub(crate) use relay::StationOptions;
 pub(crate) use run::run;
 pub(crate) use shared::{Operator, Shared};
+pub(crate) use tone::ToneOptions;
 
 use items::Samples;
 use receiver::ReceiverBlock;
@@ -45,7 +49,7 @@ use stages::{Forward, Stage};
 type Context = crate::graph::Context<Shared>;
 pub(crate) type BlockType = crate::graph::BlockType<Shared>;
 
-pub(crate) static BLOCKS: [BlockType; 23] = [
+pub(crate) static BLOCKS: [BlockType; 24] = [
     BlockType::source::<source_encoder::SourceEncoder>(
         "source_encoder",
         "Reads files, pictures, speech and text, and cuts them into packets",
@@ -64,11 +68,11 @@ pub(crate) static BLOCKS: [BlockType; 23] = [
     ),
     BlockType::block::<sample_sink::SampleSink>(
         "sample_sink",
-        "Writes samples to a recording, a pipe or a radio",
+        "Writes samples to a recording, a pipe, a radio or a sound card",
     ),
     BlockType::source::<sample_source::SampleSource>(
         "sample_source",
-        "Reads samples from a recording, a pipe or a radio",
+        "Reads samples from a recording, a pipe, a radio or a sound card",
     ),
     BlockType::block::<channel::Channel>(
         "channel",
@@ -94,6 +98,7 @@ pub(crate) static BLOCKS: [BlockType; 23] = [
         "pattern_source",
         "Makes packets of the test pattern",
     ),
+    BlockType::source::<tone::Tone>("tone_source", "Makes a steady tone where the signal would be"),
     BlockType::block::<ber_meter::MeterBlock>(
         "ber_meter",
         "Counts errors in frames of the test pattern, each second and in total",

@@ -6,6 +6,7 @@ use crate::link::{Packet, PacketOptions};
 use crate::media::{Content, pattern};
 use crate::modem::{Tag, frame::header::SEQUENCES};
 use crate::settings::{Group, settings, whole};
+use crate::threads::lock;
 use anyhow::Result;
 
 settings! {
@@ -26,6 +27,7 @@ impl Build<Shared> for PatternSource {
     type Options = PatternOptions;
 
     fn build(options: PatternOptions, context: &Context) -> Result<Self> {
+        lock(&context.air).planned_packets = options.frames;
         context.report(Event::Sending { frames: options.frames });
         Ok(Self { options, sent: 0 })
     }

@@ -4,7 +4,7 @@ use super::items::{SampleClock, Samples, Symbols};
 use super::{Context, Event, Shared};
 use crate::dsp::{C32, recycled::Spares};
 use crate::graph::{Block, Build, Output};
-use crate::modem::{Signal, signal::WaveformOptions, transmit::Shaper};
+use crate::modem::{Signal, frame::layout::random_qpsk, signal::WaveformOptions, transmit::Shaper};
 use crate::threads::lock;
 use anyhow::Result;
 use std::ops::Range;
@@ -13,6 +13,9 @@ use std::ops::Range;
 const PIECE: f64 = 32_768.0;
 /// After a stop, so many more are sent, which at ordinary rates completes the frame.
 const PIECES_AFTER_STOP: usize = 32;
+
+/// Any that the frames do not use.
+const LEAD_SEED: u64 = 9;
 
 pub(super) struct PulseShaper {
     /// Made when the first frame says how many antennas there are.
@@ -28,7 +31,9 @@ impl Build<Shared> for PulseShaper {
 
     fn build(options: WaveformOptions, context: &Context) -> Result<Self> {
         let (signal, clock, spares) = (options.signal()?, Default::default(), Default::default());
-        lock(&context.air).symbol_rate.get_or_insert(signal.symbol_rate);
+        let mut air = lock(&context.air);
+        (air.symbol_rate, air.preset) =
+            (air.symbol_rate.or(Some(signal.symbol_rate)), air.preset.or(signal.preset));
         Ok(Self { shaper: None, signal, clock, spares, context: context.clone() })
     }
 }
@@ -72,7 +77,15 @@ impl Block for PulseShaper {
             return Ok(());
         }
         self.signal.channels = antennas;
-        let shaper = self.shaper.get_or_insert_with(|| Shaper::of(&self.signal));
+        if self.shaper.is_none() {
+            self.shaper = Some(Shaper::of(&self.signal));
+            let lead = self
+                .signal
+                .preset
+                .map_or(0.0, |preset| preset.lead_seconds * self.signal.symbol_rate);
+            self.shape(&random_qpsk(LEAD_SEED, lead as usize * antennas), None, output);
+        }
+        let Some(shaper) = &self.shaper else { return Ok(()) };
         let periods = values.len() / antennas;
         let frame = shaper.sample_at(leader)..shaper.sample_at(periods);
         if self.shape(&values, Some(frame), output) {

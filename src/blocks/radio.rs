@@ -34,7 +34,7 @@ pub(super) fn source(
     stated: SourceOptions,
     context: &Context,
 ) -> Result<(Box<dyn Feed>, Origin)> {
-    let options = Options::new(endpoint, "rx", stated.radio, &stated.signal.placement)?;
+    let options = Options::new(endpoint, "rx", stated.radio, &stated.signal.on_the_air())?;
     let wanted = stated.signal.at_rate(0.0);
     let source = Source::open(options, wanted, wanted.width(), context.clone())?;
     let (format, channels) = ("cf32".into(), source.signal().channels);

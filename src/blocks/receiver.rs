@@ -3,7 +3,7 @@
 use super::items::{Found, Samples};
 use super::{Context, Event, Shared, reporter::Reporter};
 use crate::graph::{Block, Build, Item, Output};
-use crate::modem::{MAX_ANTENNAS, Receiver, ReceiverOptions};
+use crate::modem::{Decoded, MAX_ANTENNAS, Receiver, ReceiverOptions};
 use anyhow::Result;
 use std::marker::PhantomData;
 
@@ -17,6 +17,8 @@ pub(super) struct ReceiverBlock<In> {
     options: ReceiverOptions,
     /// Made when the first samples say their rate.
     receiver: Option<Receiver>,
+    /// Or until a frame shows which preset some sound is in, one for each that it may be.
+    rivals: Vec<Receiver>,
     reporter: Reporter,
     /// The last tick's place in the stream, in symbols.
     ticked: f64,
@@ -34,16 +36,44 @@ impl<In> Build<Shared> for ReceiverBlock<In> {
         }
         context.report(Event::Receiving);
         let (reporter, context) = (Reporter::new(context), context.clone());
-        Ok(Self { options, receiver: None, reporter, ticked: 0.0, context, input: PhantomData })
+        Ok(Self {
+            options,
+            receiver: None,
+            rivals: Vec::new(),
+            reporter,
+            ticked: 0.0,
+            context,
+            input: PhantomData,
+        })
     }
 }
 
 impl<In> ReceiverBlock<In> {
+    /// Takes a step with each rival until one has found a frame, or else with the receiver.
+    fn advance(
+        &mut self,
+        output: &mut Output<Found>,
+        step: impl Fn(&mut Receiver, &mut dyn FnMut(Decoded)),
+    ) {
+        let mut frames = Vec::new();
+        let winner = self.rivals.iter_mut().position(|rival| {
+            step(rival, &mut |frame| frames.push(frame));
+            rival.has_found
+        });
+        match winner {
+            Some(at) => {
+                self.receiver = std::mem::take(&mut self.rivals).into_iter().nth(at);
+                self.step(output, |_, deliver| frames.into_iter().for_each(deliver))
+            }
+            None => self.step(output, step),
+        }
+    }
+
     /// Takes a step with the receiver, if there is one, and passes on what that gives.
     fn step<T: Default>(
         &mut self,
         output: &mut Output<Found>,
-        step: impl FnOnce(&mut Receiver, &mut dyn FnMut(crate::modem::Decoded)) -> T,
+        step: impl FnOnce(&mut Receiver, &mut dyn FnMut(Decoded)) -> T,
     ) -> T {
         let Some(receiver) = &mut self.receiver else { return T::default() };
         let signal = *receiver.tracker.signal();
@@ -70,16 +100,26 @@ impl<In: Item + Into<Samples>> Block for ReceiverBlock<In> {
 
     fn work(&mut self, input: In, output: &mut Output<Found>) -> Result<()> {
         let (mut samples, context): (Samples, _) = (input.into(), &self.context);
-        samples.keep_first_channels(MAX_ANTENNAS, self.receiver.is_none());
+        samples
+            .keep_first_channels(MAX_ANTENNAS, self.receiver.is_none() && self.rivals.is_empty());
         let signal = samples.signal;
         match self.receiver.as_ref().map(|receiver| receiver.tracker.signal().offset_hz) {
-            None => {
-                let (tracker, decoding) =
-                    (self.options.tracker(&signal, &context.modes)?, self.options.decoding());
+            None if self.rivals.is_empty() => {
+                for signal in signal.possibilities() {
+                    let (tracker, decoding) =
+                        (self.options.tracker(&signal, &context.modes)?, self.options.decoding());
+                    self.rivals.push(Receiver::new(
+                        tracker,
+                        decoding,
+                        &context.pool,
+                        context.stop(),
+                    ));
+                }
                 self.receiver =
-                    Some(Receiver::new(tracker, decoding, &context.pool, context.stop()));
+                    self.rivals.pop_if(|_| !signal.is_sound || signal.symbol_rate_is_known);
             }
-            Some(offset_hz) if offset_hz == signal.offset_hz => {}
+            None => {}
+            Some(offset_hz) if offset_hz == signal.offset_hz || signal.is_sound => {}
             Some(_) => {
                 // The frames under way are reported with the tuning that they had.
                 while self.catch_up(output) {}
@@ -87,7 +127,7 @@ impl<In: Item + Into<Samples>> Block for ReceiverBlock<In> {
             }
         }
         self.reporter.samples(&samples);
-        self.step(output, |receiver, deliver| {
+        self.advance(output, |receiver, deliver| {
             receiver.process(samples.time, &samples.values, deliver)
         });
         Ok(())
@@ -98,8 +138,8 @@ impl<In: Item + Into<Samples>> Block for ReceiverBlock<In> {
     }
 
     fn finish(&mut self, output: &mut Output<Found>) -> Result<()> {
-        self.step(output, |receiver, deliver| receiver.finish(deliver));
-        if let Some(Receiver { tracker, .. }) = &self.receiver {
+        self.advance(output, |receiver, deliver| receiver.finish(deliver));
+        if let Some(Receiver { tracker, .. }) = self.receiver.as_ref().or(self.rivals.first()) {
             let (until, signal) = (tracker.searched_until(), *tracker.signal());
             output.send(Found { frame: None, until, signal });
             self.reporter.finish(until, &signal);

@@ -1,16 +1,20 @@
 //! Recordings and pipes, as the feed of a source and the drain of a sink.
 
 use super::event::{Event, Origin};
-use super::items::{SampleClock, Samples};
+use super::items::{Buffer, SampleClock, Samples};
 use super::{Context, sample_sink::Drain, sample_source::Feed};
 use crate::dsp::{C32, recycled::Spares};
-use crate::endpoint::{Endpoint, Player, Reader, Recorder, Signal, SinkOptions, SourceOptions};
+use crate::endpoint::{
+    Chunk, Endpoint, Intake, Player, Reader, Recorder, Signal, SinkOptions, SourceOptions,
+};
 use crate::graph::Output;
 use anyhow::Result;
 
 struct RecordingFeed {
     player: Player,
     channels: Option<Vec<usize>>,
+    /// For sound.
+    intake: Option<Intake>,
     clock: SampleClock,
     spares: Spares<Vec<C32>>,
     context: Context,
@@ -29,9 +33,14 @@ pub(super) fn source(
         Reader::open(&endpoint, format, wanted, reading.interleaved)
     })?;
     reader.other_files.iter().try_for_each(|path| context.claim(path, false))?;
-    let signal =
-        Signal { channels: reader.channels, ..options.signal_of(&reader.facts, &reader.name)? };
-    let (channels, placement) = (options.radio.channels, options.signal.placement);
+    let signal = Signal {
+        channels: reader.channels,
+        ..options.signal_of(&reader.facts, reader.format.is_real(), &reader.name)?
+    };
+    let (channels, placement) = (
+        options.radio.channels.or(reader.facts.best_channel.map(|best| vec![best])),
+        options.signal.placement,
+    );
     if channels.iter().flatten().any(|&channel| channel >= reader.channels) {
         let reason = format!("{} has only channels 0 to {}", reader.name, reader.channels - 1);
         return Err(options.origins.refuse("channels", reason));
@@ -41,13 +50,18 @@ pub(super) fn source(
         format: reader.format.name(),
         channels: reader.channels,
         samples: reader.total_samples,
-        rate_is_assumed: reader.facts.sample_rate.or(options.radio.sample_rate).is_none(),
+        rate_is_assumed: !signal.is_sound
+            && reader.facts.sample_rate.or(options.radio.sample_rate).is_none(),
     };
-    let follows_frequency = placement.offset_hz.is_none()
+    let kept = channels.as_ref().map_or(reader.channels, Vec::len);
+    let intake =
+        signal.is_sound.then(|| Intake::new(&reader.name, signal.sample_rate, kept, false));
+    let follows_frequency = !signal.is_sound
+        && placement.offset_hz.is_none()
         && (placement.frequency_hz.is_some() || reader.facts.symbol_rate.is_some());
     let (player, context) = (Player::new(reader, signal, follows_frequency), context.clone());
     let (clock, spares) = Default::default();
-    Ok((Box::new(RecordingFeed { player, channels, clock, spares, context }), origin))
+    Ok((Box::new(RecordingFeed { player, channels, intake, clock, spares, context }), origin))
 }
 
 impl Feed for RecordingFeed {
@@ -62,15 +76,38 @@ impl Feed for RecordingFeed {
             return Ok(None);
         };
         (0..chunk.gaps).for_each(|_| context.report(Event::Gap));
-        let samples = self.clock.stamp(values, self.player.signal(), chunk.dropped);
-        let mut samples = Samples { frames: chunk.frames, ..samples };
-        let count = samples.len();
+        let count = values.len() / self.player.signal().channels;
         if count > 0 {
-            self.channels.iter().for_each(|channels| samples.keep_channels(channels));
             self.context.report(Event::SamplesRead { count });
-            output.send(samples);
+            self.pass(values, chunk, false, output);
         }
         Ok(Some(count as u64))
+    }
+
+    fn finish(&mut self, output: &mut Output<Samples>) {
+        if self.intake.is_some() {
+            self.pass(self.spares.empty(), Chunk::default(), true, output);
+        }
+    }
+}
+
+impl RecordingFeed {
+    fn pass(&mut self, values: Buffer, chunk: Chunk, last: bool, output: &mut Output<Samples>) {
+        let mut samples = Samples {
+            values,
+            signal: self.player.signal(),
+            time: 0,
+            gap: None,
+            frames: Vec::new(),
+        };
+        self.channels.iter().for_each(|channels| samples.keep_channels(channels));
+        let level =
+            self.intake.as_mut().and_then(|intake| intake.process(&mut samples.values, last));
+        level.into_iter().for_each(|level| self.context.report(Event::Level(level)));
+        output.send(Samples {
+            frames: chunk.frames,
+            ..self.clock.stamp(samples.values, samples.signal, chunk.dropped)
+        });
     }
 }
 

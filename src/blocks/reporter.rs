@@ -99,6 +99,7 @@ impl Reporter {
             measures: frame.measures(signal.symbol_rate),
             impairments: frame.impairments.clone(),
             symbol_rate: signal.symbol_rate,
+            preset: signal.preset.map(|preset| preset.name),
         }));
         if let (Some(Content::Station), Payload::Intact(bytes)) =
             (Content::numbered(header.tag.content), &frame.payload)

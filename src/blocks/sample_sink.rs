@@ -1,11 +1,11 @@
 //! The block that writes samples to an endpoint.
 
-use super::{Context, Event, Shared, items::Samples, radio, recording};
+use super::{Context, Event, Shared, card, items::Samples, radio, recording};
 use crate::endpoint::{Endpoint, SinkOptions};
 use crate::graph::{Block, Build, Nothing, Output};
 use anyhow::Result;
 
-/// A recording or a radio.
+/// A recording, a radio or a sound card.
 pub(super) trait Drain: Send {
     /// False if no more is wanted.
     fn drain(&mut self, samples: &Samples) -> Result<bool>;
@@ -22,7 +22,10 @@ impl Build<Shared> for SampleSink {
     type Options = SinkOptions;
 
     fn build(options: SinkOptions, context: &Context) -> Result<Self> {
-        let drain = match Endpoint::parse(&options.to) {
+        let endpoint = Endpoint::parse(&options.to);
+        options.keying.check(&endpoint)?;
+        let drain = match endpoint {
+            Endpoint::Card(name) => card::sink(&name, options, context)?,
             Endpoint::Radio(name) => radio::sink(&name, options, context)?,
             endpoint => recording::sink(endpoint, options, context)?,
         };

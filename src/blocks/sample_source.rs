@@ -1,12 +1,12 @@
 //! The block that reads samples from an endpoint.
 
 use super::event::Event;
-use super::{Context, Shared, items::Samples, radio, recording};
+use super::{Context, Shared, card, items::Samples, radio, recording};
 use crate::endpoint::{Endpoint, Signal, SourceOptions};
 use crate::graph::{Build, Flow, Output, Source};
 use anyhow::Result;
 
-/// A recording or a radio.
+/// A recording, a radio or a sound card.
 pub(super) trait Feed: Send {
     fn signal(&self) -> Signal;
 
@@ -26,7 +26,12 @@ impl Build<Shared> for SampleSource {
 
     fn build(options: SourceOptions, context: &Context) -> Result<Self> {
         let duration = options.reading.seconds;
-        let (feed, mut origin) = match Endpoint::parse(&options.from) {
+        let endpoint = Endpoint::parse(&options.from);
+        if !endpoint.is_card() {
+            options.origins.warn_if_given(&["ptt"], "has no effect without a sound card");
+        }
+        let (feed, mut origin) = match endpoint {
+            Endpoint::Card(name) => card::source(&name, options, context)?,
             Endpoint::Radio(name) => radio::source(&name, options, context)?,
             endpoint => recording::source(endpoint, options, context)?,
         };

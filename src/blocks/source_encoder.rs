@@ -34,6 +34,7 @@ impl Build<Shared> for SourceEncoder {
         };
         outbox.files.iter().try_for_each(|path| context.claim(path, false))?;
         outbox.warn_of_unused(&options);
+        lock(&context.air).planned_packets = outbox.packets_left();
         context.report(Event::Sending { frames: outbox.packets_left() });
         Ok(Self { outbox, context: context.clone() })
     }

@@ -15,6 +15,11 @@ pub(crate) enum Fading {
         doppler_per_symbol: f64,
         k_factor: f64,
     },
+    /// Rayleigh scatter with a Gaussian spectrum, whose spread is twice its standard deviation: a path
+    /// of Watterson's model (ITU-R F.1487).
+    Gaussian {
+        spread_per_symbol: f64,
+    },
     /// A new Rayleigh gain every so many symbols.
     Every {
         symbols: f64,
@@ -23,7 +28,32 @@ pub(crate) enum Fading {
     EachFrame,
 }
 
+/// No ray of a Gaussian spectrum lies further out than this many standard deviations.
+const GAUSSIAN_REACH: f64 = 3.0;
+
+/// The shift that this share of a Jakes spectrum lies above, over the greatest.
+fn all_round(share: f64) -> f64 {
+    (PI * share).cos()
+}
+
+/// The same for a Gaussian spectrum, by bisection.
+fn bell(share: f64) -> f64 {
+    (1..40).fold(0.0, |shift, halvings| {
+        let above = 0.5 * libm::erfc(shift * GAUSSIAN_REACH / std::f64::consts::SQRT_2);
+        shift + 0.5f64.powi(halvings).copysign(above - share)
+    })
+}
+
 impl Fading {
+    /// As a fraction of the symbol rate, for fading that is smooth.
+    pub(crate) fn greatest_shift(self) -> f64 {
+        match self {
+            Self::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
+            Self::Gaussian { spread_per_symbol } => GAUSSIAN_REACH * spread_per_symbol / 2.0,
+            _ => 0.0,
+        }
+    }
+
     /// The share of the power that does not fade.
     pub(crate) fn steady_share(self) -> f64 {
         match self {
@@ -46,8 +76,14 @@ impl Gains {
             Fading::None => Self::Unit,
             Fading::Jakes { doppler_per_symbol, .. } => {
                 let doppler = doppler_per_symbol / samples_per_symbol;
-                Self::Jakes(Box::new(Jakes::new(doppler, fading.steady_share(), random)))
+                Self::Jakes(Box::new(Jakes::new(doppler, fading.steady_share(), all_round, random)))
             }
+            Fading::Gaussian { .. } => Self::Jakes(Box::new(Jakes::new(
+                fading.greatest_shift() / samples_per_symbol,
+                0.0,
+                bell,
+                random,
+            ))),
             Fading::Every { symbols } => {
                 // Changes fall half way between symbols that are centred on whole symbol times.
                 let clock = (symbols * samples_per_symbol, -0.5 * samples_per_symbol);
@@ -60,7 +96,7 @@ impl Gains {
     pub(super) fn set_doppler(&mut self, per_sample: f64, random: Random) {
         match self {
             Self::Jakes(jakes) => jakes.set_doppler(per_sample),
-            _ => *self = Self::Jakes(Box::new(Jakes::new(per_sample, 0.0, random))),
+            _ => *self = Self::Jakes(Box::new(Jakes::new(per_sample, 0.0, all_round, random))),
         }
     }
 
@@ -81,7 +117,7 @@ impl Gains {
     }
 }
 
-/// Rays of equal strength and random phase, one from each of equal sectors of a half circle.
+/// Rays of equal strength and random phase, one from each of equal shares of the spectrum.
 ///
 /// All have different Doppler shifts, so the time averages of one run are those of the ensemble.
 /// The sum is computed at knots and interpolated by cubics, which is good to about 65 dB.
@@ -100,10 +136,15 @@ impl Jakes {
     const RAYS: usize = 64;
     const KNOTS_PER_CYCLE: f64 = 16.0;
 
-    fn new(doppler_per_sample: f64, steady_share: f64, mut random: Random) -> Self {
+    fn new(
+        doppler_per_sample: f64,
+        steady_share: f64,
+        shift: fn(f64) -> f64,
+        mut random: Random,
+    ) -> Self {
         let amplitude = ((1.0 - steady_share) / Self::RAYS as f64).sqrt();
         let shifts = std::array::from_fn(|ray| {
-            (PI * (ray as f64 + random.random_range(0.25..0.75)) / Self::RAYS as f64).cos()
+            shift((ray as f64 + random.random_range(0.25..0.75)) / Self::RAYS as f64)
         });
         let rays = std::array::from_fn(|_| amplitude * phasor(random.random()));
         let (steady, knots) = (C64::from(steady_share.sqrt()), [C32::ZERO; 4]);

@@ -14,6 +14,9 @@ const MAX_DOPPLER: f64 = 0.1;
 /// A random delay is under this many symbols.
 const LATEST_START: f64 = 2000.0;
 
+/// Shortwave figures count the noise in this band.
+pub(crate) const VOICE_BAND_HZ: f64 = 3000.0;
+
 /// How the gain of each path changes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -28,6 +31,27 @@ pub enum ChannelKind {
     Iid,
     /// It is a new Rayleigh gain for each frame.
     Block,
+    /// Watterson's model of shortwave: two equal paths 0.5 ms apart, each with a Doppler spread of 0.1 Hz.
+    HfGood,
+    /// The same with 1 ms and 0.5 Hz.
+    HfModerate,
+    /// The same with 2 ms and 1 Hz.
+    HfPoor,
+    /// The same with 4 ms and 2 Hz.
+    HfDisturbed,
+}
+
+impl ChannelKind {
+    /// The second path's delay in seconds, and each one's spread in hertz.
+    fn watterson(self) -> Option<(f64, f64)> {
+        match self {
+            Self::HfGood => Some((0.5e-3, 0.1)),
+            Self::HfModerate => Some((1e-3, 0.5)),
+            Self::HfPoor => Some((2e-3, 1.0)),
+            Self::HfDisturbed => Some((4e-3, 2.0)),
+            _ => None,
+        }
+    }
 }
 
 /// The greatest Doppler shift.
@@ -45,7 +69,8 @@ settings! {
     #[derive(Debug)]
     #[non_exhaustive]
     pub struct Propagation "Channel" {
-        /// awgn, rayleigh, rice, iid (a new gain each symbol) or block (each frame)
+        /// awgn, rayleigh, rice, iid (a new gain each symbol), block (each frame); or for shortwave
+        /// hf-good, hf-moderate, hf-poor or hf-disturbed
         pub kind as "channel": ChannelKind = kinds().or("awgn"),
         /// The greatest Doppler shift: a fraction of the symbol rate, or with the unit Hz
         pub doppler: Doppler = doppler().or("0.002"),
@@ -71,6 +96,8 @@ settings! {
         pub(crate) esn0_db as "snr": Option<f64> = number("DB", "dB", -100.0..=200.0),
         /// Eb/N0 instead, counting the message bits of the mode
         pub(crate) ebn0_db as "ebn0": Option<f64> = number("DB", "dB", -100.0..=200.0),
+        /// Or the mean signal power on the air, over the noise in 3 kHz
+        snr_3k_db as "snr_3k": Option<f64> = number("DB", "dB", -100.0..=150.0),
         /// Symbols that pass before the signal starts, or random, which a loopback takes unless told
         pub(crate) delay_symbols as "delay": Option<f64> = or_random("SYMBOLS", 0.0..=1e10).or("0"),
         /// The carrier's phase in degrees, or random, which a loopback takes unless told
@@ -86,8 +113,17 @@ settings! {
 
 fn kinds() -> Rule<ChannelKind> {
     use ChannelKind::*;
-    let kinds =
-        [("awgn", Awgn), ("rayleigh", Rayleigh), ("rice", Rice), ("iid", Iid), ("block", Block)];
+    let kinds = [
+        ("awgn", Awgn),
+        ("rayleigh", Rayleigh),
+        ("rice", Rice),
+        ("iid", Iid),
+        ("block", Block),
+        ("hf-good", HfGood),
+        ("hf-moderate", HfModerate),
+        ("hf-poor", HfPoor),
+        ("hf-disturbed", HfDisturbed),
+    ];
     choice("KIND", &kinds)
 }
 
@@ -138,6 +174,7 @@ impl Propagation {
             ("doppler", matches!(self.kind, Rayleigh | Rice), "rayleigh or rice"),
             ("k_factor", self.kind == Rice, "rice"),
             ("block_symbols", self.kind == Block, "block"),
+            ("paths", self.kind.watterson().is_none(), "another than shortwave's"),
         ] {
             if !used {
                 let reason = format!("has no effect unless the channel is {needs}");
@@ -160,6 +197,7 @@ impl Propagation {
             );
             Ok(Fading::Jakes { doppler_per_symbol, k_factor })
         };
+        let (delay, spread_hz) = self.kind.watterson().unwrap_or_default();
         let fading = match (self.kind, self.block_symbols) {
             (ChannelKind::Awgn, _) => Fading::None,
             (ChannelKind::Rayleigh, _) => jakes(0.0)?,
@@ -167,7 +205,14 @@ impl Propagation {
             (ChannelKind::Iid, _) => Fading::Every { symbols: 1.0 },
             (ChannelKind::Block, Some(symbols)) => Fading::Every { symbols },
             (ChannelKind::Block, None) => Fading::EachFrame,
+            _ => Fading::Gaussian { spread_per_symbol: spread_hz / symbol_rate },
         };
+        ensure!(
+            delay * symbol_rate <= *PATH_DELAYS.end() && fading.greatest_shift() <= MAX_DOPPLER,
+            "a shortwave channel does not suit {} symbols a second; choose a --preset",
+            symbol_rate
+        );
+        let two_paths = [(0.0, 1.0), (delay * symbol_rate, 1.0)];
         ensure!(
             self.cfo_hz.abs() <= symbol_rate * samples_per_symbol / 2.0,
             "a carrier offset of {} Hz is more than half the sample rate",
@@ -176,7 +221,10 @@ impl Propagation {
         let path = |&(delay_symbols, amplitude)| Path { delay_symbols, amplitude };
         Ok(Settings {
             fading,
-            paths: self.paths.iter().map(path).collect(),
+            paths: if delay > 0.0 { &two_paths[..] } else { &self.paths }
+                .iter()
+                .map(path)
+                .collect(),
             cfo_per_symbol: self.cfo_hz / symbol_rate,
             clock_ppm: self.clock_ppm,
             impairments: self.impairments.at(symbol_rate, samples_per_symbol)?,
@@ -193,6 +241,9 @@ impl ChannelOptions {
             && self.esn0_db.replace(ebn0_db + to_db(bits_per_symbol)).is_some()
         {
             return Err(self.origins.refuse("ebn0", "give either snr or ebn0, not both"));
+        }
+        if self.snr_3k_db.and(self.esn0_db).is_some() {
+            return Err(self.origins.refuse("snr_3k", "give only one of snr, ebn0 and snr_3k"));
         }
         Ok(self)
     }
@@ -212,7 +263,9 @@ impl ChannelOptions {
         let [delay, phase] = [LATEST_START, 360.0].map(|most| random.uniform() * most);
         Ok(Settings {
             offset_per_symbol: offset_hz / symbol_rate,
-            esn0_db: self.esn0_db,
+            esn0_db: self
+                .esn0_db
+                .or(self.snr_3k_db.map(|db| db + to_db(VOICE_BAND_HZ / symbol_rate))),
             delay_symbols: self.delay_symbols.unwrap_or(delay),
             phase_turns: self.phase_degrees.unwrap_or(phase) / 360.0,
             seed: self.seed,

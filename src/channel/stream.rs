@@ -59,10 +59,7 @@ pub(crate) struct Stream {
 
 impl Stream {
     pub(crate) fn new(settings: Settings, antennas: [usize; 2], power: Power) -> Self {
-        let doppler = match settings.fading {
-            Fading::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
-            _ => 0.0,
-        };
+        let doppler = settings.fading.greatest_shift();
         Self {
             knobs: Knobs { esn0_db: settings.esn0_db, doppler_per_symbol: Some(doppler) },
             settings,

@@ -5,8 +5,10 @@ use crate::graph::Flowgraph;
 use crate::link::FramingOptions;
 use crate::media::inbox::{DEFAULT_FOLDER, SavingOptions};
 use crate::modem::frame::header::MAX_PAYLOAD_BYTES;
-use crate::modem::{ReceiverOptions, Tag, signal::WaveformOptions};
-use crate::settings::{Flags, Given, settings, whole};
+use crate::modem::preset::SSB;
+use crate::modem::signal::{SignalOptions, WaveformOptions};
+use crate::modem::{ReceiverOptions, Tag};
+use crate::settings::{Flags, Given, Options, settings, whole};
 use anyhow::{Context, Result};
 use std::path::Path;
 
@@ -20,6 +22,9 @@ settings! {
 
 pub(super) type Framing = (FramingOptions, FrameSize);
 
+/// Under a preset, a picture's defaults aim at this long on the air.
+const PICTURE_SECONDS: f64 = 60.0;
+
 /// A type of block, and its settings.
 pub(super) type End = (&'static str, Given);
 
@@ -28,17 +33,58 @@ pub(super) fn endpoint(given: &Given, key: &str) -> Endpoint {
     Endpoint::parse(Path::new(&given.text(key).unwrap_or_default()))
 }
 
+/// Gives settings the mode of any preset that the `signal` names, unless they have one.
+pub(super) fn under_preset(settings: Given, signal: &Given) -> Result<Given> {
+    Ok(match SignalOptions::read(signal)?.preset {
+        Some(preset) => settings.or("mode", preset.mode),
+        None => settings,
+    })
+}
+
+/// Shares the flags out between the block that makes samples and their sink.
+///
+/// A radio chooses its own rate and offset, and is tuned to the signal itself. A sound card's
+/// transceiver is tuned by its dial.
+pub(super) fn share_out(mut maker: Given, mut sink: Given) -> Result<[Given; 2]> {
+    const PLACING: &[&str] = &["sample_rate", "offset", "freq"];
+    let signal = SignalOptions::read(&maker)?;
+    match endpoint(&sink, "to") {
+        Endpoint::Radio(_) => {
+            maker.take(PLACING);
+            maker = maker.with("sample_rate", "auto");
+            if let Some(frequency) = signal.preset.and(signal.on_the_air().frequency_hz) {
+                sink = sink.with("freq", frequency.to_string());
+            }
+            maker = if signal.preset.is_some() { maker.with("offset", "0") } else { maker };
+        }
+        Endpoint::Card(_) => {
+            sink.take(&PLACING[..2]);
+            maker = maker.or("preset", SSB.name);
+        }
+        _ => drop(sink.take(PLACING)),
+    }
+    Ok([maker, sink])
+}
+
 /// Starts a graph that makes samples from the packets of `source`. Its last block is `shaper`.
 pub(super) fn transmitter(
-    (source, packets): End,
+    (source, mut packets): End,
     framing: &Flags<Framing>,
     shaper: Given,
 ) -> Result<Flowgraph> {
-    let (FramingOptions { frames, .. }, size) = framing.read()?;
-    let (mut graph, mut encoder) = (Flowgraph::default(), framing.given());
+    let signal = SignalOptions::read(&shaper)?.at_rate(0.0);
+    let (mut graph, mut encoder) = (Flowgraph::default(), under_preset(framing.given(), &shaper)?);
+    let (FramingOptions { frames, .. }, size) = Framing::read(&encoder)?;
     frames.check_together()?;
     let bytes = size.frame_bytes.unwrap_or_else(|| frames.frame_bytes());
-    frames.header(bytes, Tag::default(), 1).with_context(|| size.origins.name("frame_bytes"))?;
+    let header = frames
+        .header(bytes, Tag::default(), 1)
+        .with_context(|| size.origins.name("frame_bytes"))?;
+    if signal.preset.is_some() && source == "source_encoder" {
+        let count =
+            (PICTURE_SECONDS * signal.symbol_rate / header.block_symbols() as f64).round().max(1.0);
+        packets = packets.with("picture_bytes", (count as usize * bytes).to_string());
+    }
     encoder.take(&["frame_bytes"]);
     graph.add(None, "source", source, packets.with("packet_bytes", bytes.to_string()));
     graph.add(Some("source"), "encoder", "channel_encoder", encoder.or("mode", &*frames.mode.name));
@@ -59,16 +105,8 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    /// A radio chooses its own rate and offset, so it takes those flags from the shaper.
     pub(super) fn flowgraph(&self, source: End) -> Result<Flowgraph> {
-        const PLACING: &[&str] = &["sample_rate", "offset", "freq"];
-        let (mut shaper, mut sink) = (self.waveform.given(), self.sink.given());
-        if endpoint(&sink, "to").is_radio() {
-            shaper.take(PLACING);
-            shaper = shaper.with("sample_rate", "auto");
-        } else {
-            sink.take(PLACING);
-        }
+        let [shaper, sink] = share_out(self.waveform.given(), self.sink.given())?;
         let mut graph = transmitter(source, &self.framing, shaper)?;
         graph.add(Some("shaper"), "sink", "sample_sink", sink);
         Ok(graph)
@@ -102,7 +140,10 @@ pub(super) fn reader(source: Given) -> Flowgraph {
 
 /// Adds a branch for `--record`.
 pub(super) fn record(graph: &mut Flowgraph, after: &str, path: &Path, format: Given) -> Result<()> {
-    anyhow::ensure!(!Endpoint::parse(path).is_radio(), "--record takes a recording, not a radio");
+    anyhow::ensure!(
+        !matches!(Endpoint::parse(path), Endpoint::Radio(_) | Endpoint::Card(_)),
+        "--record takes a recording, not a radio or a sound card"
+    );
     graph.add(Some(after), "record", "sample_sink", Given::flag("to", path).and(&format));
     Ok(())
 }

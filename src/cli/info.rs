@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 /// Describe a recording, and find a marola signal in it
 #[derive(clap::Args)]
-#[command(mut_arg("from", |from| positional(from).help("A recording, - for standard input, or a radio to listen to for a second")), after_help = "Example: marola info capture.wav --plot capture.png")]
+#[command(mut_arg("from", |from| positional(from).help("A recording, - for standard input, a radio to listen to for a second, or a sound card for ten")), after_help = "Example: marola info capture.wav --plot capture.png")]
 pub(super) struct Args {
     /// Draw a spectrogram
     #[arg(long, value_name = "FILE.png", num_args = 0..=1, default_missing_value = "spectrogram.png")]
@@ -30,9 +30,13 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
         path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png"))
     };
     ensure!(args.plot.iter().all(is_png), "--plot writes PNG; end the name in .png");
-    let is_radio = chains::endpoint(&args.source, "from").is_radio();
+    let from = chains::endpoint(&args.source, "from");
+    let is_radio = from.is_radio();
     let source = args.source.given().with("assumed_rate", "1M");
-    let mut graph = chains::reader(if is_radio { source.or("duration", "1") } else { source });
+    let seconds = is_radio.then_some("1").or(from.is_card().then_some("10"));
+    let mut graph = chains::reader(
+        seconds.into_iter().fold(source, |source, seconds| source.or("duration", seconds)),
+    );
     let wanted = Given::flag("spectrogram", args.plot.is_some().to_string());
     graph.add(Some("source"), "inspector", "inspector", wanted);
     runner.execute(&graph)?;

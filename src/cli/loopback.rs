@@ -60,13 +60,17 @@ impl Link {
 
     pub(super) fn flowgraph(&self, source: End, sink: End) -> Result<Flowgraph> {
         let mut graph = chains::transmitter(source, &self.framing, self.waveform.given())?;
-        let channel = self.channel.given().or("delay", "random").or("phase", "random");
+        let channel = chains::under_preset(self.channel.given(), &self.waveform)?
+            .or("delay", "random")
+            .or("phase", "random");
         graph.add(Some("shaper"), "channel", "channel", channel.or("mode", DEFAULT_MODE));
         let received = if self.is_paced() { "throttle" } else { "channel" };
         if self.is_paced() {
             graph.add(Some("channel"), "throttle", "throttle", Given::default());
         }
-        let receiver = self.receiver.given().or("mode", DEFAULT_MODE).into();
+        let receiver = chains::under_preset(self.receiver.given(), &self.waveform)?
+            .or("mode", DEFAULT_MODE)
+            .into();
         chains::receiver(&mut graph, received, &receiver, sink)?;
         if let Some(path) = &self.record {
             chains::record(&mut graph, received, path, self.format.given())?;

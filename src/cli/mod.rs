@@ -21,6 +21,7 @@ mod runner;
 mod rx;
 mod sim;
 mod train;
+mod tune;
 mod tx;
 
 use anyhow::Context;
@@ -52,6 +53,7 @@ enum Command {
     Loopback(loopback::Args),
     Channel(channel::Args),
     Record(record::Args),
+    Tune(tune::Args),
     #[command(subcommand)]
     Ber(ber::Command),
     Sim(Box<sim::Args>),
@@ -98,6 +100,7 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Loopback(args) => loopback::run(args, runner),
         Command::Channel(args) => channel::run(args, runner),
         Command::Record(args) => record::run(args, runner),
+        Command::Tune(args) => tune::run(args, runner),
         Command::Ber(command) => ber::run(command, runner),
         Command::Sim(args) => sim::run(*args, runner),
         Command::Reproduce(args) => reproduce::run(args, runner),

@@ -48,6 +48,14 @@ impl Args {
                 "channels",
             ]));
         }
+        let keying = offered.take(&["ptt", "tx_delay", "tx_tail", "tx_limit"]);
+        if !input.is_card() || output.is_card() {
+            source.take(&["ptt"]);
+            sink = sink.and(&keying);
+        }
+        if output.is_card() && !input.is_radio() {
+            sink = sink.and(&source.take(&["freq"]));
+        }
         Ok([source, sink])
     }
 

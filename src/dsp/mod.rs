@@ -12,6 +12,7 @@ pub(crate) mod pulse;
 pub(crate) mod quadrature;
 pub(crate) mod recycled;
 pub(crate) mod resampler;
+pub(crate) mod sideband;
 pub(crate) mod simd;
 pub(crate) mod solve;
 pub(crate) mod spectrum;

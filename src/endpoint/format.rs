@@ -1,10 +1,17 @@
-//! How a complex sample is stored: I and then Q, in one encoding.
+//! How a sample is stored: I and then Q in one encoding, or for sound one number.
 
 use crate::formats::pcm::{Encoding, Number, Number::*};
 use anyhow::{Result, bail};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Format(pub(super) Encoding);
+pub(crate) struct Format(pub(super) Encoding, pub(super) Parts);
+
+/// The numbers in a sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Parts {
+    Real = 1,
+    Complex = 2,
+}
 
 /// marola's name, SigMF's, and those of other programs.
 const NAMES: [(Number, &[&str]); 11] = [
@@ -27,20 +34,37 @@ const PLAIN_POWER: f64 = 0.2;
 const PLAIN_UNEVENNESS: f64 = 3.0;
 
 impl Format {
-    pub(super) const CF32: Self = Self(Encoding::little(F32));
-    pub(super) const CS16: Self = Self(Encoding::little(I16));
+    pub(super) const CF32: Self = Self::complex(Encoding::little(F32));
+    pub(super) const CS16: Self = Self::complex(Encoding::little(I16));
+    pub(super) const S16: Self = Self(Encoding::little(I16), Parts::Real);
 
-    /// Any name may end in `_le` or `_be`.
+    pub(super) const fn complex(encoding: Encoding) -> Self {
+        Self(encoding, Parts::Complex)
+    }
+
+    pub(crate) fn is_real(self) -> bool {
+        self.1 == Parts::Real
+    }
+
+    /// Any name may end in `_le` or `_be`. A real one is marola's name for the complex one without its
+    /// `c`, or SigMF's with an `r` for it.
     pub(crate) fn named(name: &str) -> Result<Self> {
         let lower = name.trim().to_lowercase();
         let bare = lower.trim_end_matches("_le").trim_end_matches("_be");
-        match NAMES.iter().find(|(_, names)| names.contains(&bare)) {
-            Some(&(number, _)) => Ok(Self(Encoding { number, big_endian: lower.ends_with("_be") })),
-            None if ["rf", "ri", "ru"].iter().any(|real| bare.starts_with(real)) => {
-                bail!("its samples are real ({name}), and marola needs I and Q")
+        let is_real = |names: &[&str]| {
+            names[0].strip_prefix('c') == Some(bare)
+                || bare
+                    .strip_prefix('r')
+                    .is_some_and(|rest| names.get(1).is_some_and(|name| name[1..] == *rest))
+        };
+        let complex =
+            NAMES.iter().find(|row| row.1.contains(&bare)).map(|row| (row.0, Parts::Complex));
+        match complex.or(NAMES.iter().find(|row| is_real(row.1)).map(|row| (row.0, Parts::Real))) {
+            Some((number, parts)) => {
+                Ok(Self(Encoding { number, big_endian: lower.ends_with("_be") }, parts))
             }
             None => bail!(
-                "{name:?} is not a sample format; use cf32, cs16, cs8, cu8 or a complex SigMF datatype"
+                "{name:?} is not a sample format; use cf32, cs16, cs8 or cu8, s16 or f32 for sound, or a SigMF datatype"
             ),
         }
     }
@@ -49,11 +73,15 @@ impl Format {
         NAMES
             .iter()
             .find(|(number, _)| *number == self.0.number)
-            .map_or(&["companded"; 2], |(_, names)| names)
+            .map_or(&["cg711"; 2], |(_, names)| names)
     }
 
     pub(crate) fn name(self) -> String {
-        format!("{}{}", self.names()[0], if self.0.big_endian { "_be" } else { "" })
+        format!(
+            "{}{}",
+            &self.names()[0][usize::from(self.is_real())..],
+            if self.0.big_endian { "_be" } else { "" }
+        )
     }
 
     pub(super) fn sigmf_name(self) -> Result<String> {
@@ -69,11 +97,11 @@ impl Format {
         } else {
             "_le"
         };
-        Ok(format!("{}{order}", self.names()[1]))
+        Ok(format!("{}{}{order}", if self.is_real() { "r" } else { "c" }, &self.names()[1][1..]))
     }
 
     pub(super) fn bytes(self) -> usize {
-        2 * self.0.bytes()
+        self.1 as usize * self.0.bytes()
     }
 
     /// Which of the four usual formats these bytes look like, if they are not all but zero.
@@ -106,7 +134,7 @@ impl Format {
         } else {
             I8
         };
-        Some(Self(Encoding::little(number)))
+        Some(Self::complex(Encoding::little(number)))
     }
 
     /// Whether a guess is beyond doubt: the bytes, read this way, are like a radio's samples.

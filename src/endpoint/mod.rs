@@ -1,4 +1,4 @@
-//! Where samples come from and go: recordings of many kinds, pipes and radios.
+//! Where samples come from and go: recordings of many kinds, pipes, radios and sound cards.
 
 #[cfg(feature = "audio")]
 pub(crate) mod audio;
@@ -16,24 +16,32 @@ mod reader;
 mod recorder;
 mod sdrangel;
 mod sigmf;
+mod sound;
 mod source;
 mod wav;
 mod writer;
 
 pub(crate) use format::Format;
-pub(crate) use player::Player;
+pub(crate) use player::{Chunk, Player};
 pub(crate) use reader::Reader;
 pub(crate) use recorder::Recorder;
 pub(crate) use sigmf::{Annotator, Note};
+pub(crate) use sound::{Intake, Level};
 
 pub(crate) use crate::modem::Signal;
 pub(crate) use options::{FormatOptions, RadioOptions, SinkOptions, SourceOptions};
+
+#[cfg(feature = "audio")]
+pub(crate) use options::Ptt;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 #[cfg(not(feature = "radio"))]
 pub(crate) const NO_RADIO: &str = "this marola was built without radios; install SoapySDR (Debian: libsoapysdr-dev), then run: cargo install --path . --features radio";
+
+#[cfg(not(feature = "audio"))]
+pub(crate) const NO_AUDIO: &str = "install ALSA's headers on Linux (libasound2-dev), then `cargo install --path . --features audio`";
 
 const MAX_CHANNELS: usize = 64;
 
@@ -51,6 +59,8 @@ pub(crate) enum Endpoint {
     File(PathBuf),
     /// `soapy:...` or `radio:...`
     Radio(String),
+    /// A sound card, by what follows `audio:`.
+    Card(String),
 }
 
 impl Endpoint {
@@ -61,6 +71,7 @@ impl Endpoint {
             _ if text.starts_with("soapy:") || text.starts_with("radio:") => {
                 Self::Radio(text.into_owned())
             }
+            _ if text.starts_with("audio:") => Self::Card(text["audio:".len()..].into()),
             "sigmf-meta" | "sigmf-data" => {
                 Self::Sigmf { meta: sibling(path, "sigmf-meta"), data: sibling(path, "sigmf-data") }
             }
@@ -72,7 +83,7 @@ impl Endpoint {
     /// The one with the samples comes last.
     pub(crate) fn files(&self) -> Vec<&Path> {
         match self {
-            Self::Pipe | Self::Radio(_) => Vec::new(),
+            Self::Pipe | Self::Radio(_) | Self::Card(_) => Vec::new(),
             Self::Sigmf { meta, data } => vec![meta, data],
             Self::Archive(path) | Self::File(path) => vec![path],
         }
@@ -80,6 +91,10 @@ impl Endpoint {
 
     pub(crate) fn is_radio(&self) -> bool {
         matches!(self, Self::Radio(_))
+    }
+
+    pub(crate) fn is_card(&self) -> bool {
+        matches!(self, Self::Card(_))
     }
 
     /// The sample format that the name gives.
@@ -127,6 +142,8 @@ pub(crate) struct Facts {
     pub(crate) symbol_rate: Option<f64>,
     pub(crate) offset_hz: Option<f64>,
     pub(crate) centre_hz: Option<f64>,
+    /// Of sound in several channels, the one to listen to.
+    pub(crate) best_channel: Option<usize>,
     /// The samples of each frame that marola annotated as it sent it, in order.
     pub(crate) frames: Vec<Range<u64>>,
 }

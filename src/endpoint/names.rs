@@ -34,7 +34,9 @@ pub(super) fn read(path: &Path) -> Facts {
     let path = &unpacked(path);
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let words: Vec<&str> = stem.split(['_', '-', ' ', '@']).collect();
-    let format = Format::named(&extension(path)).ok().or_else(|| satdump_format(path, &words));
+    // Programs do not agree on whether `.s16` or `.f32` is real.
+    let format = Format::named(&extension(path)).ok().filter(|format| !format.is_real());
+    let format = format.or_else(|| satdump_format(path, &words));
     let number = |digits: &str| {
         quantity(digits, "", 0.0..=1e12)
             .ok()

@@ -17,7 +17,7 @@ pub(super) fn recognises(start: &[u8]) -> bool {
 /// With a `stated` format, real numbers are taken as I and Q in turn.
 pub(super) fn open(source: &mut Source, stated: Option<Format>) -> Result<Contents> {
     let array = Array::parse(&read_header(source)?)?;
-    let format = Format(array.encoding);
+    let format = Format::complex(array.encoding);
     let item_bytes = if array.is_complex { format.bytes() } else { array.encoding.bytes() };
     let bytes = array.axes.iter().try_fold(item_bytes as u64, |all, &axis| all.checked_mul(axis));
     let bytes = bytes.context("its shape is too large for any file")?;

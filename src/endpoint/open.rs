@@ -1,7 +1,7 @@
 //! Works out what an endpoint holds: by its content first, and then by its name.
 
 use super::{Endpoint, Facts, Format, extension, layout::Contents, source::Source};
-use super::{gnuradio, names, npy, sdrangel, sigmf, wav};
+use super::{gnuradio, names, npy, sdrangel, sigmf, sound, wav};
 use crate::formats::{self, compressed};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::path::Path;
@@ -22,6 +22,7 @@ pub(super) fn open(
     let given = endpoint.files().pop().unwrap_or(Path::new(""));
     let (source, mut contents) = match (endpoint, sigmf::pair_of(endpoint)) {
         (Endpoint::Radio(name), _) => bail!("{name} is a radio, not a recording"),
+        (Endpoint::Card(name), _) => bail!("audio:{name} is a sound card, not a recording"),
         (Endpoint::Pipe, _) => single(Source::standard_input()?, given, format, recording)?,
         (_, Some([meta, data])) if format.is_none() || meta.exists() => {
             sigmf::open_pair(&meta, &data, format)?
@@ -43,6 +44,12 @@ pub(super) fn open(
             flag.name()
         );
     }
+    // A WAV's header counts numbers, which make twice as many channels of sound as of I and Q.
+    if let Some((flag, own)) = format.zip(facts.format).filter(|_| contents.container == "WAV") {
+        facts.channels =
+            facts.channels.map(|channels| (channels * own.1 as usize / flag.1 as usize).max(1));
+        facts.best_channel = facts.best_channel.or(Some(0)).filter(|_| flag.is_real());
+    }
     facts.format = format.or(facts.format);
     contents.other_files.extend(source.path.clone());
     Ok((source, contents))
@@ -52,7 +59,10 @@ pub(super) fn open(
 pub(super) fn has_header(path: &Path) -> bool {
     let path = gnuradio::samples_of(path).unwrap_or_else(|| path.to_owned());
     let source = path.is_file().then(|| Source::open(&path).ok()).flatten();
-    source.is_some_and(|mut source| matches!(headed(&mut source, &path, None, None), Ok(Some(_))))
+    source.is_some_and(|mut source| {
+        is_compressed_sound(&mut source).unwrap_or(false)
+            || matches!(headed(&mut source, &path, None, None), Ok(Some(_)))
+    })
 }
 
 /// A recording that is one file or stream, but for GNU Radio's detached headers.
@@ -99,6 +109,8 @@ fn headed(
         gnuradio::open(source, Some(headers), stated)
     } else if ending == "sigmf" || (source.path.is_some() && is_tar(source)?) {
         sigmf::open_archive(source, format, recording)
+    } else if stated.is_none() && is_compressed_sound(source)? {
+        sound::file::open(source)
     } else if named_wav {
         wav::open(source, path)
     } else if named_sdriq {
@@ -109,6 +121,12 @@ fn headed(
         return Ok(None);
     };
     contents.map(Some)
+}
+
+/// Only a file is read far enough to know an MP3 without a tag.
+fn is_compressed_sound(source: &mut Source) -> Result<bool> {
+    let count = if source.path.is_some() { TELLING_BYTES } else { MAGIC_BYTES };
+    Ok(sound::file::recognises(source.peek(count)?))
 }
 
 fn is_tar(source: &mut Source) -> Result<bool> {

@@ -2,6 +2,7 @@
 
 use super::{Endpoint, Facts, Format, Signal};
 use crate::formats::text::quantity;
+use crate::modem::preset::{Preset, SOUND_RATE, SSB};
 use crate::modem::signal::{Placement, RATES, SignalOptions};
 use crate::settings::{Group, Rule, number, parsed, settings, whole};
 use anyhow::{Context, Result};
@@ -11,28 +12,104 @@ use std::path::{Path, PathBuf};
 settings! {
     /// Where samples come from.
     pub(crate) struct SourceOptions {
-        /// A recording, - for standard input, radio:PROFILE or soapy:ARGUMENTS
+        /// A recording, - for standard input, audio:[NAME], radio:PROFILE or soapy:ARGUMENTS
         pub(crate) from: PathBuf = endpoint(),
         pub(crate) signal: SignalOptions = Group,
         pub(crate) radio: RadioOptions = Group,
         pub(crate) reading: ReadingOptions = Group,
+        pub(crate) tuner: TunerOptions = Group,
     }
 }
 
 settings! {
-    /// Where samples go. But for the format, the settings are for a radio.
+    /// Where samples go. But for the format, the settings are for a radio or a sound card.
     pub(crate) struct SinkOptions {
-        /// A recording, - for standard output, radio:PROFILE or soapy:ARGUMENTS
+        /// A recording, - for standard output, audio:[NAME], radio:PROFILE or soapy:ARGUMENTS
         pub(crate) to: PathBuf = endpoint(),
         pub(crate) placement: Placement = Group,
         pub(crate) radio: RadioOptions = Group,
         pub(crate) samples: FormatOptions = Group,
+        pub(crate) keying: KeyingOptions = Group,
+    }
+}
+
+settings! {
+    #[cfg_attr(not(feature = "audio"), allow(dead_code, reason = "they are still checked"))]
+    pub(crate) struct KeyingOptions "Transceiver on a sound card" {
+        /// How it is keyed: rigctld[:HOST:PORT], which --freq also tunes through;
+        /// serial:PATH[,rts|dtr]; or vox
+        pub(crate) ptt: Option<Ptt> = parsed("HOW", Ptt::parse),
+        /// Keyed silence before the signal; for vox, a tone
+        pub(crate) delay_seconds as "tx_delay": f64 = number("SECONDS", "s", 0.0..=10.0).or("0.1"),
+        /// Keyed silence after it has left the card
+        pub(crate) tail_seconds as "tx_tail": f64 = number("SECONDS", "s", 0.0..=10.0).or("0.05"),
+        /// The longest that it may stay keyed
+        pub(crate) limit_seconds as "tx_limit": f64 = number("SECONDS", "s", 0.1..=1e6).or("600"),
+    }
+}
+
+settings! {
+    #[cfg_attr(not(feature = "audio"), allow(dead_code, reason = "it is still checked"))]
+    pub(crate) struct TunerOptions "Transceiver on a sound card" {
+        /// With rigctld[:HOST:PORT], --freq tunes it. A receiver never keys it
+        pub(crate) ptt: Option<Ptt> = parsed("HOW", Ptt::parse),
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Ptt {
+    /// Its host and port.
+    Rigctld(String),
+    Serial(PathBuf, SerialLine),
+    Vox,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum SerialLine {
+    Rts,
+    Dtr,
+}
+
+impl Ptt {
+    fn parse(text: &str) -> Result<Self> {
+        let (kind, rest) = text.split_once(':').unwrap_or((text, ""));
+        let (path, line) = rest.rsplit_once(',').unwrap_or((rest, "rts"));
+        Ok(match (&*kind.to_lowercase(), &*line.trim().to_lowercase()) {
+            ("vox", _) if rest.is_empty() => Self::Vox,
+            ("rigctld", _) if rest.is_empty() => Self::Rigctld("127.0.0.1:4532".into()),
+            ("rigctld", _)
+                if rest.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok()) =>
+            {
+                Self::Rigctld(rest.into())
+            }
+            ("serial", "rts") if !path.is_empty() => Self::Serial(path.into(), SerialLine::Rts),
+            ("serial", "dtr") if !path.is_empty() => Self::Serial(path.into(), SerialLine::Dtr),
+            _ => anyhow::bail!(
+                "{text:?} is not rigctld, rigctld:HOST:PORT, serial:PATH, serial:PATH,dtr or vox"
+            ),
+        })
+    }
+}
+
+impl KeyingOptions {
+    /// Whoever asks for keying counts on it, so where there can be none that is refused.
+    pub(crate) fn check(&self, to: &Endpoint) -> Result<()> {
+        if self.ptt.is_none() {
+            self.origins
+                .warn_if_given(&["tx_delay", "tx_tail", "tx_limit"], "has no effect without --ptt");
+        } else if !to.is_card() {
+            return Err(self.origins.refuse(
+                "ptt",
+                "only a sound card says when its sound has left; send --to audio:",
+            ));
+        }
+        Ok(())
     }
 }
 
 settings! {
     pub(crate) struct FormatOptions "Signal" {
-        /// cf32, cs16, cs8, cu8 or a complex SigMF datatype [default: as the endpoint says]
+        /// cf32, cs16, cs8 or cu8; s16 or f32 for sound; or a SigMF datatype [default: as the endpoint says]
         pub(crate) format: Option<Format> = parsed("FORMAT", Format::named),
     }
 }
@@ -108,7 +185,7 @@ fn endpoint() -> Rule<PathBuf> {
             }
             _ => text.into(),
         },
-        Endpoint::Pipe => text.into(),
+        Endpoint::Pipe | Endpoint::Card(_) => text.into(),
         _ => base.join(text),
     })
 }
@@ -135,18 +212,37 @@ impl RadioOptions {
 
 impl SourceOptions {
     /// Settings beat what a recording says. `name` is what it is called in a message.
-    pub(crate) fn signal_of(&self, facts: &Facts, name: &str) -> Result<Signal> {
+    pub(crate) fn signal_of(&self, facts: &Facts, is_sound: bool, name: &str) -> Result<Signal> {
+        let usual =
+            self.reading.assumed_rate.filter(|_| !is_sound).or(is_sound.then_some(SOUND_RATE));
         let sample_rate =
-            self.radio.sample_rate.or(facts.sample_rate).or(self.reading.assumed_rate);
-        let sample_rate = sample_rate.with_context(|| {
-            format!("{name} has no sample rate; pass --sample-rate, e.g. 2.048M")
-        })?;
+            self.radio.sample_rate.or(facts.sample_rate).or(usual).with_context(|| {
+                format!("{name} has no sample rate; pass --sample-rate, e.g. 2.048M")
+            })?;
         let mut stated = self.signal.clone();
-        let Placement { offset_hz, frequency_hz, .. } = &mut stated.placement;
-        let from_centre = frequency_hz.zip(facts.centre_hz).map(|(own, centre)| own - centre);
-        *offset_hz = offset_hz.or(from_centre).or(facts.offset_hz);
-        stated.symbol_rate = stated.symbol_rate.or(facts.symbol_rate);
+        let from_centre =
+            stated.on_the_air().frequency_hz.zip(facts.centre_hz).map(|(own, centre)| own - centre);
+        let offset_hz = &mut stated.placement.offset_hz;
+        *offset_hz = offset_hz.or(from_centre.filter(|_| !is_sound));
+        let is_stated = offset_hz.or(stated.symbol_rate).or(facts.symbol_rate).is_some()
+            || stated.preset.is_some();
+        if stated.preset.is_none() {
+            *offset_hz =
+                offset_hz.or(facts.offset_hz.filter(|_| !is_sound || facts.symbol_rate.is_some()));
+            stated.symbol_rate = stated.symbol_rate.or(facts.symbol_rate);
+        }
+        // What nothing says of sound is as under `ssb`.
+        let is_open = stated.symbol_rate.is_none() || offset_hz.is_none();
+        stated.preset = stated.preset.or((is_sound && is_open).then_some(SSB));
         let signal = stated.at_rate(sample_rate);
-        Ok(Signal { centre_hz: signal.centre_hz.or(facts.centre_hz), ..signal })
+        Ok(Signal {
+            centre_hz: signal.centre_hz.or(facts.centre_hz),
+            symbol_rate_is_known: signal.symbol_rate_is_known && is_stated,
+            is_sound,
+            preset: signal
+                .preset
+                .or(Preset::matching(signal.symbol_rate, signal.offset_hz).filter(|_| is_sound)),
+            ..signal
+        })
     }
 }

@@ -80,6 +80,7 @@ impl Reader {
     }
 
     /// Replaces `values` with up to `most` samples of each channel, interleaved. False at the end.
+    /// Sound has no imaginary part yet.
     pub(crate) fn read(&mut self, most: u64, values: &mut Vec<C32>) -> Result<bool> {
         let sample_bytes = self.format.bytes() * self.channels;
         let samples = most.min((CHUNK_VALUES / self.channels) as u64) as usize;
@@ -90,11 +91,16 @@ impl Reader {
         let total = self.held + got;
         self.held = total % sample_bytes;
         values.resize((total - self.held) / self.format.bytes(), C32::ZERO);
-        self.absurd_values += self
-            .format
-            .0
-            .decode(&mut self.bytes[..total - self.held], bytemuck::cast_slice_mut(values))
-            as u64;
+        let (count, numbers) = (values.len(), bytemuck::cast_slice_mut::<_, f32>(values));
+        let bytes = &mut self.bytes[..total - self.held];
+        self.absurd_values +=
+            self.format.0.decode(bytes, &mut numbers[..count * self.format.1 as usize]) as u64;
+        if self.format.is_real() {
+            // From the end, so that no number is overwritten before it has moved.
+            (0..count)
+                .rev()
+                .for_each(|at| (numbers[2 * at], numbers[2 * at + 1]) = (numbers[at], 0.0));
+        }
         self.bytes.copy_within(total - self.held..total, 0);
         self.position += (total / sample_bytes) as u64;
         Ok(got > 0)

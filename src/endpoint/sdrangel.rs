@@ -42,7 +42,7 @@ pub(super) fn open(source: &mut Source) -> Result<Contents> {
     }
     source.skip(HEADER_BYTES as u64)?;
     let facts = Facts {
-        format: Some(Format(Encoding::little(header.number))),
+        format: Some(Format::complex(Encoding::little(header.number))),
         channels: Some(1),
         sample_rate: Some(header.sample_rate.into()).filter(|&rate| rate > 0.0),
         centre_hz: Some(header.centre_hz as f64).filter(|hertz| (1.0..=1e12).contains(hertz)),

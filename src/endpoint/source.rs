@@ -64,6 +64,12 @@ impl Source {
         Ok(Self { path, ..Self::of(name, Bytes::Unpacked(unpacked)) })
     }
 
+    /// From here on it gives these bytes instead.
+    pub(super) fn replace_with(&mut self, bytes: Vec<u8>) {
+        let replaced = Self::of(self.name.clone(), Bytes::Pipe(Box::new(io::Cursor::new(bytes))));
+        *self = Self { path: self.path.take(), ..replaced };
+    }
+
     /// The same file from its start.
     pub(super) fn reopen(&self) -> Result<Self> {
         Self::open(self.path.as_ref().context("it cannot be read from a pipe; save it first")?)

@@ -1,7 +1,8 @@
-//! IQ in WAV files: each pair of channels is I and Q.
+//! WAV files: sound, or pairs of channels that are I and Q.
 
 use super::layout::{Contents, Layout, Stretch};
-use super::{Facts, Format, Signal, names, source::Source};
+use super::{Facts, Format, Signal, format::Parts, names, sound::stereo, source::Source};
+use crate::dsp::C32;
 use crate::formats::pcm::Number;
 use crate::formats::wav::{self, Header};
 use anyhow::{Result, ensure};
@@ -9,18 +10,24 @@ use std::io;
 use std::path::Path;
 
 /// marola's own chunk: a version of 1, then the sample rate, symbol rate, offset and centre, all as
-/// little-endian doubles, with NaN for what is not known.
+/// little-endian doubles, with NaN for what is not known. A further 1 says that the channels are sound.
 const OWN_CHUNK: [u8; 4] = *b"mrla";
 /// SpectraVue's chunk, which SDR#, HDSDR and SDRuno write too: two dates, then the centre frequency.
 const AUXI_CENTRE: usize = 32;
+/// A stereo file up to this rate is judged by so much of its start, unless a chunk says that it is IQ.
+const MOST_SOUND_RATE: u32 = 96_000;
+const JUDGED_SECONDS: usize = 20;
 
 pub(super) fn open(source: &mut Source, path: &Path) -> Result<Contents> {
-    ensure!(
-        source.path.is_none() || !names::is_audio(path),
-        "it is named as demodulated sound, not I and Q; record the baseband, or rename it"
-    );
     let header = Header::read(source)?;
-    let facts = facts(&header)?;
+    let mut facts = facts(&header)?;
+    if !facts.format.is_some_and(Format::is_real)
+        && let Some(best) = sound_channel(&header, source, path)?
+    {
+        (facts.format, facts.channels) =
+            (Some(Format(header.encoding, Parts::Real)), Some(header.channels));
+        facts.best_channel = Some(best);
+    }
     Ok(if source.len.is_some() {
         let (length, cut_short) = header.settle_length(source)?;
         let declared = header.data_bytes.filter(|_| cut_short).unwrap_or(length);
@@ -46,14 +53,28 @@ impl Layout for Unsettled {
     }
 }
 
+/// If it is sound and not I and Q, the channel to listen to. The source is at the first sample.
+fn sound_channel(header: &Header, source: &mut Source, path: &Path) -> Result<Option<usize>> {
+    let is_certain = !header.channels.is_multiple_of(2)
+        || matches!(header.encoding.number, Number::ALaw | Number::MuLaw)
+        || names::is_audio(path);
+    let is_described =
+        !header.chunks.iter().all(|chunk| chunk.0 != OWN_CHUNK && chunk.0 != *b"auxi");
+    if header.channels != 2 || !is_certain && (is_described || header.rate > MOST_SOUND_RATE) {
+        return Ok(is_certain.then_some(0));
+    }
+    let seconds = if source.path.is_some() { JUDGED_SECONDS } else { 1 };
+    let sample_bytes = 2 * header.encoding.bytes();
+    let mut bytes =
+        source.peek(seconds * header.rate.min(MOST_SOUND_RATE) as usize * sample_bytes)?.to_vec();
+    let mut pairs = vec![C32::ZERO; bytes.len() / sample_bytes];
+    header.encoding.decode(&mut bytes, bytemuck::cast_slice_mut(&mut pairs));
+    Ok(stereo::sound_channel(&pairs).or(is_certain.then_some(0)))
+}
+
 fn facts(header: &Header) -> Result<Facts> {
-    ensure!(
-        header.channels.is_multiple_of(2)
-            && !matches!(header.encoding.number, Number::ALaw | Number::MuLaw),
-        "it is sound, not I and Q, which come as a pair of PCM channels"
-    );
     let mut facts = Facts {
-        format: Some(Format(header.encoding)),
+        format: Some(Format::complex(header.encoding)),
         channels: Some(header.channels / 2),
         sample_rate: Some(header.rate.into()),
         ..Facts::default()
@@ -85,6 +106,10 @@ fn facts(header: &Header) -> Result<Facts> {
                 .or(facts.sample_rate);
             (facts.symbol_rate, facts.offset_hz, facts.centre_hz) =
                 (value(2), value(3), value(4).or(facts.centre_hz));
+            if value(5) == Some(1.0) {
+                (facts.format, facts.channels) =
+                    (Some(Format(header.encoding, Parts::Real)), Some(header.channels));
+            }
         }
     }
     Ok(facts)
@@ -99,7 +124,9 @@ pub(super) fn check(format: Format) -> Result<()> {
 
 pub(super) fn header(format: Format, signal: &Signal, data_bytes: u64) -> Vec<u8> {
     let mut chunks = Vec::new();
-    if let Some(centre) = signal.centre_hz.filter(|&hertz| hertz <= u32::MAX.into()) {
+    if let Some(centre) =
+        signal.centre_hz.filter(|&hertz| hertz <= u32::MAX.into() && !format.is_real())
+    {
         let mut body = vec![0; 164];
         let fields = [centre, signal.sample_rate].map(|hertz| (hertz.round() as u32).to_le_bytes());
         body[AUXI_CENTRE..][..8].copy_from_slice(fields.as_flattened());
@@ -113,10 +140,11 @@ pub(super) fn header(format: Format, signal: &Signal, data_bytes: u64) -> Vec<u8
         signal.offset_hz,
         signal.centre_hz.unwrap_or(f64::NAN),
     ];
-    chunks.push((OWN_CHUNK, own.map(f64::to_le_bytes).concat()));
+    let own = own.into_iter().chain(format.is_real().then_some(1.0));
+    chunks.push((OWN_CHUNK, own.flat_map(f64::to_le_bytes).collect()));
     wav::header(
         format.0,
-        2 * signal.channels,
+        format.1 as usize * signal.channels,
         signal.sample_rate.round() as u32,
         &chunks,
         data_bytes,

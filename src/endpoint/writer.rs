@@ -1,7 +1,7 @@
 //! Writes samples to a recording or a pipe. What has been written opens at any moment.
 
 use super::sigmf::{archive::ArchiveWriter, write::MetaWriter};
-use super::{Endpoint, Format, Signal, extension, names, wav};
+use super::{Endpoint, Format, Signal, extension, names, sound::Outlet, wav};
 use crate::dsp::C32;
 use crate::formats::text::short;
 use anyhow::{Context, Result};
@@ -17,6 +17,8 @@ pub(crate) struct Writer {
     is_regular_file: bool,
     wrapping: Wrapping,
     format: Format,
+    /// If the format is real.
+    outlet: Option<Outlet>,
     bytes: Vec<u8>,
     samples: u64,
     data_bytes: u64,
@@ -77,8 +79,21 @@ impl Writer {
         }
     }
 
+    /// What it comes to if none was asked for: a WAV holds a voice channel's signal as sound.
+    pub(crate) fn usual_format(endpoint: &Endpoint, signal: &Signal) -> Option<Format> {
+        (is_wav(endpoint) && (signal.is_sound || signal.preset.is_some())).then_some(Format::S16)
+    }
+
     /// May wait for a named pipe's reader.
     pub(crate) fn create(endpoint: &Endpoint, format: Format, signal: &Signal) -> Result<Self> {
+        anyhow::ensure!(
+            !format.is_real()
+                || !signal.symbol_rate_is_known
+                || signal.offset_hz >= signal.width() / 2.0 - 1.0,
+            "{} is sound, which holds only what lies above 0 Hz; choose a --preset, or an --offset of {}Hz or more",
+            format.name(),
+            short(signal.width() / 2.0)
+        );
         let path = endpoint.files().pop();
         let name = path.map_or("standard output".into(), |path| path.display().to_string());
         let mut file = path.map(create).transpose()?;
@@ -126,6 +141,7 @@ impl Writer {
             is_regular_file,
             wrapping,
             format,
+            outlet: format.is_real().then(|| Outlet::new(signal.sample_rate, signal.channels)),
             bytes: Vec::new(),
             samples: 0,
             data_bytes: 0,
@@ -157,7 +173,10 @@ impl Writer {
             .faint_peak
             .map(peak)
             .filter(|&peak| peak < 0.5f32.powi(self.format.0.bits() as i32 - 2));
-        self.format.0.encode(bytemuck::cast_slice(values), &mut self.bytes);
+        match &mut self.outlet {
+            Some(outlet) => self.format.0.encode(&outlet.process(values, false), &mut self.bytes),
+            None => self.format.0.encode(bytemuck::cast_slice(values), &mut self.bytes),
+        }
         let written = self.put().and_then(|()| match &mut self.wrapping {
             Wrapping::Sigmf(meta) | Wrapping::Archive(meta, _) => {
                 meta.update(self.samples, signal, gap, frames)
@@ -192,6 +211,13 @@ impl Writer {
     }
 
     pub(crate) fn finish(&mut self) -> Result<()> {
+        if let Some(mut outlet) = self.outlet.take() {
+            self.format.0.encode(&outlet.process(&[], true), &mut self.bytes);
+            let written = self.put().or_else(|error| {
+                if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
+            });
+            written.with_context(|| format!("cannot write {}", self.name))?;
+        }
         if self.faint_peak.is_some_and(|peak| peak > 0.0) {
             tracing::warn!(
                 "the samples are too faint for {} to hold; --format cf32 keeps them",
@@ -200,9 +226,10 @@ impl Writer {
         }
         if self.clipped > 0 {
             tracing::warn!(
-                "{} samples were clipped at full scale in {}; --format cf32 has no such limit",
+                "{} samples were clipped at full scale in {}; --format {} has no such limit",
                 self.clipped,
-                self.name
+                self.name,
+                if self.format.is_real() { "f32" } else { "cf32" }
             );
         }
         let (Wrapping::Archive(meta, archive), Some(file)) = (&mut self.wrapping, &mut self.file)

@@ -80,6 +80,15 @@ pub(crate) fn within(
     Ok(())
 }
 
+/// A length of time, as roughly as people say it.
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        whole @ ..120 => format!("{whole} s"),
+        ..7200 => format!("{:.0} minutes", seconds / 60.0),
+        _ => format!("{:.1} hours", seconds / 3600.0),
+    }
+}
+
 /// A number as [`quantity`] reads it, with a prefix: `433.92M`.
 pub(crate) fn short(value: f64) -> String {
     let (scale, prefix) = [(1e9, "G"), (1e6, "M"), (1e3, "k")]

@@ -2,7 +2,7 @@
 //! or learns it from a few known symbols.
 
 use super::{FrameCount, Level, Setup, Trial, theory::Fades};
-use crate::channel::{Fading, symbols::SymbolChannel};
+use crate::channel::symbols::SymbolChannel;
 use crate::dsp::{C32, bits::SplitMix, narrow, path::Observation, phasor};
 use crate::modem::demodulate::known_channel::equalise;
 use crate::scheme::reception::{Knowledge, Reception};
@@ -30,10 +30,7 @@ impl SymbolLink {
     pub(super) fn new(setup: &Setup) -> Self {
         let mean_amplitude =
             || Fades::of(setup.conditions.channel.fading, 1).mean_amplitude() as f32;
-        let doppler = match setup.conditions.channel.fading {
-            Fading::Jakes { doppler_per_symbol, .. } => doppler_per_symbol,
-            _ => 0.0,
-        };
+        let doppler = setup.conditions.channel.fading.greatest_shift();
         let (known, places) = training(setup, doppler > 0.0);
         Self {
             doppler,

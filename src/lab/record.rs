@@ -57,6 +57,9 @@ impl Settings {
             Fading::Jakes { doppler_per_symbol, k_factor } => {
                 ("rice", Some(doppler_per_symbol), Some(tidy(to_db(k_factor))), None)
             }
+            Fading::Gaussian { spread_per_symbol } => {
+                ("watterson", Some(spread_per_symbol), None, None)
+            }
             Fading::Every { symbols: 1.0 } => ("iid", None, None, None),
             Fading::Every { symbols } => ("block", None, None, Some(symbols)),
             Fading::EachFrame => ("block", None, None, None),

@@ -12,8 +12,10 @@ use crate::settings::{Group, parsed, settings, whole};
 use anyhow::Result;
 
 /// A callsign is sent first, last, and between blocks once so many symbols have gone by: about a
-/// second at the usual rate.
+/// second at the usual rate. At a slow rate, so many seconds, which leaves a block as long again
+/// within the ten minutes that most licences allow.
 const CALLSIGN_INTERVAL: u64 = 1 << 18;
+const MOST_CALLSIGN_SECONDS: f64 = 240.0;
 const CALLSIGN_MODE: &str = "qpsk-1/5";
 
 settings! {
@@ -56,6 +58,7 @@ struct Identifier {
     /// The symbols sent, and their number when the callsign is next due.
     symbols: u64,
     due: u64,
+    interval: u64,
 }
 
 impl Broadcaster {
@@ -70,8 +73,12 @@ impl Broadcaster {
             Header::of_block(format, mode, text.len(), tag, Block::SINGLE, Pilots::Normal)
                 .map(|header| (header, text))
         };
-        let identifier =
-            Identifier { callsign: callsign.map(with_header).transpose()?, symbols: 0, due: 0 };
+        let identifier = Identifier {
+            callsign: callsign.map(with_header).transpose()?,
+            symbols: 0,
+            due: 0,
+            interval: CALLSIGN_INTERVAL,
+        };
         Ok(Self {
             framer: Framer::new(frames)?,
             identifier,
@@ -84,18 +91,26 @@ impl Broadcaster {
     pub(crate) fn repeats(&self) -> Repeats {
         match &self.framer.options {
             options if options.format() == Format::One => Repeats::New,
-            options if options.seconds_for(true) == 0.0 => Repeats::SameButForFiles,
+            options if options.seconds_for(true, None) == 0.0 => Repeats::SameButForFiles,
             _ => Repeats::Same,
         }
+    }
+
+    /// How long so many packets of this length would take.
+    pub(crate) fn seconds_of(&self, packets: u64, bytes: usize, air: &Air) -> Option<f64> {
+        let symbols = self.framer.options.header(bytes, Tag::default(), 1).ok()?.block_symbols();
+        Some(packets as f64 * symbols as f64 / air.symbol_rate?)
     }
 
     pub(crate) fn frame(&mut self, packet: Packet, air: &Air, send: Send) -> Result<()> {
         let (Packet { tag, bytes, spoken }, options) = (packet, &self.framer.options);
         let depth = Depth {
-            seconds: options.seconds_for(tag.content == Content::File as u8),
+            seconds: options.seconds_for(tag.content == Content::File as u8, air.preset),
             symbol_rate: air.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE),
             is_live: spoken.is_some(),
         };
+        self.identifier.interval =
+            CALLSIGN_INTERVAL.min((MOST_CALLSIGN_SECONDS * depth.symbol_rate) as u64);
         let Some(spoken) = spoken else {
             return self.framer.add(tag, &bytes, depth, &mut |header, payloads| {
                 self.identifier.pass(header, payloads, send)
@@ -141,7 +156,7 @@ impl Identifier {
         header.tag.last = last;
         send(header.clone(), text);
         header.tag.sequence = (header.tag.sequence + 1) % SEQUENCES;
-        self.due = self.symbols + CALLSIGN_INTERVAL;
+        self.due = self.symbols + self.interval;
         self.symbols += header.block_symbols() as u64;
     }
 }

@@ -5,6 +5,7 @@
 use crate::formats::text::short;
 use crate::media::opus::FRAME_SECONDS;
 use crate::media::outbox::{Repeats, Spoken};
+use crate::modem::preset::Preset;
 use std::time::{Duration, Instant};
 
 /// How long a radio can go on if the next packet is late.
@@ -18,6 +19,10 @@ pub(crate) struct Air {
     /// For a radio: when it would have needed the first symbol, had it never run dry.
     pub(crate) started: Option<Instant>,
     pub(crate) repeats: Repeats,
+    pub(crate) preset: Option<&'static Preset>,
+    /// These two flow the other way: all that is to be sent, if that is known beforehand.
+    pub(crate) planned_packets: Option<u64>,
+    pub(crate) planned_seconds: Option<f64>,
 }
 
 #[derive(Default)]

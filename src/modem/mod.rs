@@ -13,6 +13,7 @@ pub(crate) mod demodulate;
 pub(crate) mod frame;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
+pub(crate) mod preset;
 mod receiver;
 pub(crate) mod relay;
 pub(crate) mod signal;

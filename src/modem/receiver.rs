@@ -29,7 +29,7 @@ settings! {
         /// For the modes that have a choice, as `marola modes` lists them. Unless told, the first
         pub algorithm as "receiver": Option<Algorithm> = Algorithm::rule(),
         /// How far either side of its offset a signal is sought, up to 100 symbol rates. Unless told,
-        /// one symbol rate, or 100 ppm of the radio frequency if that is more
+        /// one symbol rate or as the preset says, or 100 ppm of the radio frequency if that is more
         pub search_hz as "search": Option<f64> = number("HZ", "Hz", 0.0..=1e10),
     }
 }
@@ -87,6 +87,8 @@ pub(crate) struct Receiver {
     queue: Queue<Demodulating>,
     queued_symbols: usize,
     other_threads: usize,
+    /// Whether any frame has been found, though it may not have been delivered yet.
+    pub(crate) has_found: bool,
 }
 
 impl Receiver {
@@ -101,6 +103,7 @@ impl Receiver {
             queue: Queue::new(pool, worker),
             queued_symbols: 0,
             other_threads: pool.threads() - 1,
+            has_found: false,
         }
     }
 
@@ -133,6 +136,7 @@ impl Receiver {
 
     fn enqueue(&mut self, searched_until: f64, deliver: Deliver) {
         let mut found = std::mem::take(&mut self.found);
+        self.has_found |= !found.is_empty();
         for job in found.drain(..) {
             self.combiner.add(job).for_each(|batch| self.start(batch, deliver));
         }

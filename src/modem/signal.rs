@@ -1,6 +1,7 @@
 //! What a stream of samples means, and the settings that say so.
 
 use super::ROLL_OFF;
+use super::preset::{PRESETS, Preset, SOUND_RATE};
 use crate::formats::text::{quantity, short};
 use crate::settings::{Group, Rule, number, parsed, settings};
 use anyhow::{Result, ensure};
@@ -28,6 +29,9 @@ pub struct Signal {
     pub(crate) symbol_rate_is_known: bool,
     /// The radio frequency of the band's centre.
     pub(crate) centre_hz: Option<f64>,
+    /// It came in as real samples, and has no negative frequencies.
+    pub(crate) is_sound: bool,
+    pub(crate) preset: Option<&'static Preset>,
 }
 
 impl Signal {
@@ -40,7 +44,23 @@ impl Signal {
             channels: 1,
             symbol_rate_is_known: true,
             centre_hz: None,
+            is_sound: false,
+            preset: None,
         }
+    }
+
+    /// What the samples may hold: sound that says nothing of itself, any preset that fits in it.
+    pub(crate) fn possibilities(&self) -> Vec<Self> {
+        let under = |preset: &'static Preset| Self {
+            symbol_rate: preset.symbol_rate,
+            offset_hz: preset.centre_hz,
+            preset: Some(preset),
+            ..*self
+        };
+        let is_open =
+            |signal: &Self| self.is_sound && !self.symbol_rate_is_known && signal.check().is_ok();
+        let all = Vec::from_iter(PRESETS.iter().map(under).filter(is_open));
+        if all.is_empty() { vec![*self] } else { all }
     }
 
     pub(crate) fn samples_per_symbol(&self) -> f64 {
@@ -81,7 +101,7 @@ settings! {
     pub(crate) struct Placement "Signal" {
         /// Where the signal lies in the band [default: as the recording says, or 0; on a radio, clear of DC]
         pub(crate) offset_hz as "offset": Option<f64> = number("HZ", "Hz", -1e10..=1e10),
-        /// The signal's radio frequency; a radio needs it
+        /// The signal's radio frequency, which a radio needs. Under a preset, the dial's
         pub(crate) frequency_hz as "freq": Option<f64> = number("HZ", "Hz", 0.0..=1e12),
     }
 }
@@ -89,7 +109,10 @@ settings! {
 settings! {
     /// What a user may say of a signal, beside its sample rate.
     pub(crate) struct SignalOptions "Signal" {
-        /// Symbols a second [default: as the recording says, or 250k]
+        /// Fits the signal into a voice channel: ssb, ssb-narrow, fm or room. It sets the symbol rate,
+        /// the offset and the other defaults, and makes a .wav sound
+        pub(crate) preset: Option<&'static Preset> = Preset::rule(),
+        /// Symbols a second [default: as the preset or the recording says, or 250k]
         pub(crate) symbol_rate: Option<f64> = number("RATE", "Hz", RATES),
         pub(crate) placement: Placement = Group,
     }
@@ -98,22 +121,35 @@ settings! {
 impl SignalOptions {
     /// One channel at this rate, with the usual value for whatever is not set.
     pub(crate) fn at_rate(&self, sample_rate: f64) -> Signal {
-        let offset_hz = self.placement.offset_hz.unwrap_or(0.0);
+        let offset_hz = self.placement.offset_hz.unwrap_or(self.above_dial_hz());
+        let symbol_rate = self.symbol_rate.or(self.preset.map(|preset| preset.symbol_rate));
         Signal {
-            symbol_rate_is_known: self.symbol_rate.is_some(),
+            symbol_rate_is_known: symbol_rate.is_some(),
             offset_hz,
-            centre_hz: self.placement.frequency_hz.map(|frequency| frequency - offset_hz),
-            ..Signal::new(sample_rate, self.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE))
+            centre_hz: self.on_the_air().frequency_hz.map(|frequency| frequency - offset_hz),
+            preset: self.preset,
+            ..Signal::new(sample_rate, symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE))
         }
+    }
+
+    pub(crate) fn above_dial_hz(&self) -> f64 {
+        self.preset.map_or(0.0, |preset| preset.centre_hz)
+    }
+
+    /// With the frequency of the signal itself, which under a preset is the dial's upper sideband.
+    pub(crate) fn on_the_air(&self) -> Placement {
+        let frequency_hz = self.placement.frequency_hz.map(|dial| dial + self.above_dial_hz());
+        Placement { frequency_hz, ..self.placement.clone() }
     }
 }
 
 settings! {
     /// A signal that marola makes.
     pub(crate) struct WaveformOptions "Signal" {
-        /// Samples a second, from twice the symbol rate; auto is just that, for a radio to resample
+        /// Samples a second, from twice the symbol rate; auto is just that, for a radio to resample.
+        /// Under a preset, 48k unless told
         sample_rate: Option<f64> = rate_or_auto().or("1M"),
-        signal: SignalOptions = Group,
+        pub(crate) signal: SignalOptions = Group,
     }
 }
 
@@ -123,8 +159,13 @@ fn rate_or_auto() -> Rule<Option<f64>> {
 
 impl WaveformOptions {
     pub(crate) fn signal(&self) -> Result<Signal> {
-        let least = 2.0 * self.signal.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE);
-        let signal = self.signal.at_rate(self.sample_rate.unwrap_or(least));
+        let least = 2.0 * self.signal.at_rate(0.0).symbol_rate;
+        let is_sound = self.signal.preset.is_some() && !self.origins.is_given("sample_rate");
+        let signal = self.signal.at_rate(if is_sound {
+            SOUND_RATE
+        } else {
+            self.sample_rate.unwrap_or(least)
+        });
         signal.check().map(|()| Signal { symbol_rate_is_known: true, ..signal })
     }
 }

@@ -3,6 +3,7 @@
 use super::{Tally, rounded};
 use crate::formats::text::short;
 use crate::modem::acquire::inspection::{FoundSignal, Inspection};
+use crate::modem::preset::Preset;
 use serde_json::{Value, json};
 
 const USUAL_SYMBOL_RATE: f64 = 250e3;
@@ -20,7 +21,13 @@ fn level(amplitude: f64) -> String {
 impl Inspection {
     /// Samples that pass full scale were never held to it.
     fn clipped_share(&self) -> f64 {
-        if self.peak <= 1.01 { self.clipped } else { 0.0 }
+        if self.peak <= 1.01 && !self.is_sound { self.clipped } else { 0.0 }
+    }
+
+    fn preset_of(&self, found: &FoundSignal) -> Option<&'static str> {
+        Preset::matching(found.symbol_rate, found.offset_hz)
+            .filter(|_| self.is_sound)
+            .map(|preset| preset.name)
     }
 
     fn strongest_words(&self) -> Option<String> {
@@ -39,6 +46,12 @@ impl Inspection {
         );
         let advice = match (&self.marola, self.strongest_words()) {
             _ if self.peak == 0.0 => "they are all zero".into(),
+            (Some(found), _) if self.preset_of(found).is_some() => {
+                format!("there is a marola signal of another preset; try --preset {}", self.preset_of(found).unwrap_or_default())
+            }
+            (None, _) if self.is_sound => {
+                "this sound holds no marola signal, or too weak a one; check the tuning and the volume, and turn off any noise reduction".into()
+            }
             (Some(FoundSignal { symbol_rate, offset_hz, .. }), _) => {
                 format!("there is a marola signal elsewhere; try --symbol-rate {} --offset {}", short(*symbol_rate), short(*offset_hz))
             }
@@ -85,10 +98,11 @@ impl Tally {
         ];
         lines.extend(seen.centre_hz.map(|hertz| ("centre", format!("{}Hz", short(hertz)))));
         lines.extend((self.gaps > 0).then(|| ("gaps", self.gaps.to_string())));
+        let clipped = self.level.map_or(seen.clipped_share(), |level| level.clipped);
         let dc = seen.dc[0].hypot(seen.dc[1]);
         lines.extend([
             ("level", format!("{} RMS, {} peak", level(seen.rms), level(seen.peak))),
-            ("clipping", format!("{:.3} % of values", 100.0 * seen.clipped_share())),
+            ("clipping", format!("{:.3} % of values", 100.0 * clipped)),
             ("DC", level(dc)),
         ]);
         let found = seen.marola.as_ref().map(|found| {
@@ -98,12 +112,15 @@ impl Tally {
                 Some(centre) => format!("--freq {}", short(centre.round() + offset)),
                 None => format!("--offset {}", short(offset)),
             };
-            let command = format!("{command}{rate_flag} --symbol-rate {} {place}", short(symbol_rate));
+            let command = match seen.preset_of(found) {
+                Some(name) => format!("{command} --preset {name}"),
+                None => format!("{command}{rate_flag} --symbol-rate {} {place}", short(symbol_rate)),
+            };
             let remarks = [(found.swapped, ", with I and Q swapped"), (origin.rate_is_assumed, ", if that symbol rate is right")];
             let remarks: String = remarks.iter().filter(|remark| remark.0).map(|remark| remark.1).collect();
             lines.push(("signal", format!("marola {} at {} symbols a second, {}Hz from the centre{remarks}", found.modes.join(" and "), short(symbol_rate), short(offset))));
             lines.push(("to decode", command.clone()));
-            json!({"symbol_rate": symbol_rate, "offset_hz": offset, "modes": found.modes, "iq_swapped": found.swapped, "command": command})
+            json!({"symbol_rate": symbol_rate, "offset_hz": offset, "modes": found.modes, "iq_swapped": found.swapped, "preset": seen.preset_of(found), "command": command})
         });
         if found.is_none() {
             let strongest = seen
@@ -123,7 +140,7 @@ impl Tally {
             "gaps": self.gaps,
             "level_dbfs": dbfs(seen.rms),
             "peak_dbfs": dbfs(seen.peak),
-            "clipped": seen.clipped_share(),
+            "clipped": clipped,
             "dc": seen.dc,
             "signal": found,
         });

@@ -77,6 +77,10 @@ impl Tally {
             "clock_ppm": rounded(measures.clock_ppm(), 2),
             "impairments": self.frames.impairments.json(),
         });
+        if let Some((name, _)) = self.frames.preset {
+            (report["preset"], report["snr_3k_db"]) =
+                (name.into(), rounded(self.snr_3k_db(), 2).into());
+        }
         self.add_items(&mut report);
         if let Some(Value::Object(rates)) = self.error_rates.as_ref().map(error_rates::json) {
             rates.into_iter().for_each(|(key, value)| report[key] = value);
@@ -143,6 +147,10 @@ impl Tally {
                 modes.join(" and ")
             );
         }
+        let under = self.frames.preset.zip(self.snr_3k_db());
+        line.extend(
+            under.map(|((name, _), db)| format!("; preset {name}, SNR {db:.1} dB in 3 kHz")),
+        );
         lines.extend((ok + damaged + lost > 0).then_some(line));
         lines.extend(in_words(&self.frames.impairments.json()));
         lines.extend(

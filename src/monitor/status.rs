@@ -85,6 +85,13 @@ impl Drop for Status {
     }
 }
 
+/// A mark for each 3 dB of the 60 under full scale.
+fn meter(peak: f32) -> String {
+    let db = (20.0 * peak.log10()).max(-99.0);
+    let marks = ((db + 60.0) / 3.0).clamp(0.0, 20.0) as usize;
+    format!("peak [{:<20}] {db:3.0} dBFS", "#".repeat(marks))
+}
+
 pub(super) fn progress(tally: &Tally) -> String {
     if let Some(relay) = &tally.relay {
         return relay.progress();
@@ -94,6 +101,7 @@ pub(super) fn progress(tally: &Tally) -> String {
     };
     let mut line = match &tally.sent {
         Some(sent) => format!("sent {} frames{}", sent.frames, share(sent.frames, sent.planned())),
+        None if tally.level.is_some() => meter(tally.level.map_or(0.0, |level| level.peak)),
         None => format!(
             "read {:.1} Msamples{}",
             tally.samples_read as f64 / 1e6,

@@ -2,7 +2,9 @@
 
 use super::{impairments::Impairments, relay::RelayTally};
 use crate::blocks::event::{Event, Origin};
-use crate::channel::Knobs;
+use crate::channel::{Knobs, VOICE_BAND_HZ};
+use crate::dsp::to_db;
+use crate::endpoint::Level;
 use crate::link::ber::ErrorRates;
 use crate::media::{ItemKind, ItemReport};
 use crate::modem::{acquire::inspection::Inspection, demodulate::Measures};
@@ -28,6 +30,7 @@ pub(crate) struct Tally {
     pub(super) samples_received: u64,
     pub(super) sample_rate: Option<f64>,
     pub(super) gaps: u64,
+    pub(super) level: Option<Level>,
     pub(super) underflows: u64,
     pub(crate) truncated: Option<String>,
     /// The simulator's Es/N0 and Doppler, and whether they have been changed since the start.
@@ -68,6 +71,8 @@ pub(super) struct Frames {
     pub(super) lost: u64,
     pub(super) payload_bytes: u64,
     pub(super) modes: BTreeSet<String>,
+    /// That of the last, with its symbol rate.
+    pub(super) preset: Option<(&'static str, f64)>,
     symbols: u64,
     /// From the first sample of the first to the last of the last.
     pub(super) span: Option<std::ops::Range<u64>>,
@@ -104,7 +109,8 @@ impl Tally {
             }
             Event::SamplesReceived { count } => self.samples_received += count as u64,
             Event::Gap => self.gaps += 1,
-            #[cfg(feature = "radio")]
+            Event::Level(level) => self.level = Some(level),
+            #[cfg(any(feature = "radio", feature = "audio"))]
             Event::Underflow => self.underflows += 1,
             Event::Truncated(sentence) => self.truncated = Some(sentence),
             Event::ChannelSet(Knobs { esn0_db, doppler_per_symbol }) => {
@@ -120,6 +126,7 @@ impl Tally {
                 frames.symbols += frame.symbols;
                 frames.span.get_or_insert(frame.samples.clone()).end = frame.samples.end;
                 frames.modes.insert(frame.mode.to_string());
+                frames.preset = frame.preset.zip(Some(frame.symbol_rate));
                 frames.measures.add(&frame.measures);
                 frames.impairments.add_frame(&frame.impairments, frame.symbol_rate);
             }
@@ -172,6 +179,11 @@ impl Tally {
             (_, Some(sent)) => [ok, damaged, sent.frames.saturating_sub(ok + damaged)],
             _ => [ok, damaged, lost],
         }
+    }
+
+    /// Under a preset: the signal's power over the noise in 3 kHz.
+    pub(super) fn snr_3k_db(&self) -> Option<f64> {
+        Some(self.frames.measures.esn0_db()? + to_db(self.frames.preset?.1 / VOICE_BAND_HZ))
     }
 
     /// All energy sent over the payload bits delivered. Uses the simulator's Es/N0 if there is one.

@@ -155,7 +155,9 @@ def block(payloads, mode, stream, *, frames, stretch=None, sparse=False, repeat=
         )
 
     identities = [short_form(0, first + at, 0, 0) for at in range(len(payloads))]
-    words = np.array([codeword(*pair, mode, stretch) for pair in zip(identities, payloads, strict=True)])
+    words = np.array(
+        [codeword(*pair, mode, stretch) for pair in zip(identities, payloads, strict=True)]
+    )
     cells = np.resize(words.T.ravel(), (frames, up(words.size, frames)))
     sent, own = [], stretch or Stretch(0, 0, 1)
     for index, data in enumerate(cells):
@@ -169,7 +171,9 @@ def block(payloads, mode, stream, *, frames, stretch=None, sparse=False, repeat=
             slots = next((s for s in [128, 256, 512] if s >= 200 // (rate * width)), 1024)
             sent.append(frame(header, data, 4, slots, up(len(data) - 2 * slots, 63)))
         else:
-            sent.append(frame(header, data, 8, max(64 if len(header) == 8 else 128, up(len(data), 6))))
+            sent.append(
+                frame(header, data, 8, max(64 if len(header) == 8 else 128, up(len(data), 6)))
+            )
     return sent
 
 

@@ -3,11 +3,14 @@
 use anyhow::{Context, Result, bail};
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{BufferSize, ErrorKind, FromSample, SampleFormat, SizedSample, StreamConfig};
+use serde_json::{Value, json};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// Sound is exchanged this many times a second, if the device allows.
 const PERIODS: u32 = 100;
+/// Of errors that a stream may yet get over.
+const LONGEST_SPELL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 pub(super) enum Side {
@@ -36,6 +39,7 @@ pub(super) struct Card {
     format: SampleFormat,
     config: StreamConfig,
     pub(super) side: Side,
+    pub(super) is_named: bool,
 }
 
 /// Holds a device that has no clock, such as ALSA's `file` or `null`, to a little over real time.
@@ -70,29 +74,83 @@ macro_rules! in_its_format {
 
 /// Is given each period's samples.
 pub(super) type Take = Box<dyn FnMut(&[f32]) + Send>;
-/// Fills in each period's samples.
-pub(super) type Give = Box<dyn FnMut(&mut [f32]) + Send>;
+/// Fills in each period's samples, and is told how long the first will take to be heard.
+pub(super) type Give = Box<dyn FnMut(&mut [f32], Duration) + Send>;
+
+/// What to call each device that the system has, and what it is.
+fn named_devices() -> impl Iterator<Item = (String, String, cpal::Device)> {
+    cpal::default_host().devices().into_iter().flatten().filter_map(|device| {
+        let (id, about) =
+            (device.id().ok()?.to_string(), device.description().ok()?.name().to_owned());
+        Some((id.split_once(':').map_or(&*id, |parts| parts.1).to_owned(), about, device))
+    })
+}
+
+/// The sound cards, as text and as JSON.
+pub(crate) fn survey() -> (String, Vec<Value>) {
+    let describe = |(name, about, device): (String, String, cpal::Device)| {
+        let (records, plays) = (device.supports_input(), device.supports_output());
+        let sides = [(records, "records"), (plays, "plays")]
+            .into_iter()
+            .filter_map(|side| side.0.then_some(side.1));
+        let line = format!(
+            "audio:{name}  {}: {}\n",
+            about.replace('\n', " "),
+            Vec::from_iter(sides).join(", ")
+        );
+        (
+            line,
+            json!({"endpoint": format!("audio:{name}"), "description": about, "records": records, "plays": plays}),
+        )
+    };
+    named_devices().map(describe).unzip()
+}
+
+/// The one of this name, or else the first that has these words in its name or its description.
+fn find(side: Side, wanted: &str) -> Option<cpal::Device> {
+    let suits = |device: &cpal::Device| match side {
+        Side::Microphone => device.supports_input(),
+        Side::Loudspeaker => device.supports_output(),
+    };
+    let all = Vec::from_iter(named_devices().filter(|found| suits(&found.2)));
+    let has_words = |text: &str| text.to_lowercase().contains(&wanted.to_lowercase());
+    let like = all.iter().position(|found| has_words(&found.0) || has_words(&found.1));
+    let chosen = all.iter().position(|found| found.0 == wanted).or(like)?;
+    all.into_iter().nth(chosen).map(|found| found.2)
+}
 
 impl Card {
-    /// The system's default.
-    pub(super) fn open(side: Side) -> Result<Self> {
+    /// With no name, the system's default.
+    pub(super) fn open(side: Side, wanted: &str) -> Result<Self> {
         let (host, name) = (cpal::default_host(), side.name());
         let device = match side {
+            _ if !wanted.is_empty() => find(side, wanted),
             Side::Microphone => host.default_input_device(),
             Side::Loudspeaker => host.default_output_device(),
         };
-        let device = device.with_context(|| format!("there is no {name}"))?;
+        let device = device.with_context(|| match wanted {
+            "" => format!("there is no {name}"),
+            _ => format!(
+                "no sound card with a {name} is called {wanted:?}; `marola devices` lists them"
+            ),
+        })?;
         let offered = match side {
             Side::Microphone => device.default_input_config(),
             Side::Loudspeaker => device.default_output_config(),
         };
-        let offered = offered.with_context(|| format!("cannot open the {name}"))?;
+        let offered = offered.with_context(|| format!("cannot open the {name}; check that it is plugged in and that no other program holds it, or choose another of `marola devices`"))?;
         let mut config = offered.config();
         if let &cpal::SupportedBufferSize::Range { min, max } = offered.buffer_size() {
             config.buffer_size =
                 BufferSize::Fixed((config.sample_rate / PERIODS).max(min).min(max));
         }
-        Ok(Self { device, format: offered.sample_format(), config, side })
+        Ok(Self {
+            device,
+            format: offered.sample_format(),
+            config,
+            side,
+            is_named: !wanted.is_empty(),
+        })
     }
 
     pub(super) fn rate(&self) -> u32 {
@@ -135,10 +193,11 @@ impl Card {
 
     fn play_as<T: SizedSample + FromSample<f32>>(&self, mut give: Give) -> Result<Stream> {
         let (mut governor, channels, mut mono) = (self.governor(), self.channels(), Vec::new());
-        let callback = move |values: &mut [T], _: &_| {
+        let callback = move |values: &mut [T], about: &cpal::OutputCallbackInfo| {
             governor.pass(values.len());
             mono.resize(values.len() / channels, 0.0);
-            give(&mut mono);
+            let cpal::OutputStreamTimestamp { callback, playback } = about.timestamp();
+            give(&mut mono, playback.saturating_duration_since(callback));
             for (all, sample) in values.chunks_mut(channels).zip(&mono) {
                 all.fill(T::from_sample(sample.clamp(-1.0, 0.9999)));
             }
@@ -160,12 +219,21 @@ impl Card {
         build: impl FnOnce(Box<dyn FnMut(cpal::Error) + Send>) -> Result<cpal::Stream, cpal::Error>,
     ) -> Result<Stream> {
         let fault = Arc::new(OnceLock::new());
-        let noted = fault.clone();
+        let (noted, mut spell) = (fault.clone(), None::<[Instant; 2]>);
         let on_error = move |error: cpal::Error| {
-            if !matches!(
-                error.kind(),
-                ErrorKind::Xrun | ErrorKind::DeviceChanged | ErrorKind::RealtimeDenied
-            ) {
+            let passes = match error.kind() {
+                ErrorKind::Xrun | ErrorKind::DeviceChanged | ErrorKind::RealtimeDenied => true,
+                // ALSA is asked again at once, and PulseAudio fails until it knows its delay.
+                ErrorKind::BackendError if cfg!(target_os = "linux") => {
+                    let going_on = spell.filter(|[_, last]| last.elapsed() < LONGEST_SPELL);
+                    let first = going_on.map_or_else(Instant::now, |[first, _]| first);
+                    spell = Some([first, Instant::now()]);
+                    std::thread::sleep(Duration::from_millis(1));
+                    first.elapsed() < LONGEST_SPELL
+                }
+                _ => false,
+            };
+            if !passes {
                 noted.get_or_init(|| error);
             }
         };

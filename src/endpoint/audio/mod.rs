@@ -1,6 +1,13 @@
-//! The system's default microphone and loudspeaker, followed when the default changes.
+//! Sound cards, and the transceivers on them. The system's default is followed when it changes.
 
 mod card;
+mod keyer;
+mod rigctld;
+mod sink;
+
+pub(crate) use card::survey;
+pub(crate) use rigctld::Rigctld;
+pub(crate) use sink::Sink;
 
 use crate::dsp::{C32, resampler::Resampler};
 use crate::threads::lock;
@@ -23,12 +30,13 @@ const PLAY_PIECE: usize = 64;
 pub(crate) struct Device(Card);
 
 impl Device {
-    pub(crate) fn microphone() -> Result<Self> {
-        Card::open(Side::Microphone).map(Self)
+    /// With no name, the system's default.
+    pub(crate) fn input(name: &str) -> Result<Self> {
+        Card::open(Side::Microphone, name).map(Self)
     }
 
-    pub(crate) fn loudspeaker() -> Result<Self> {
-        Card::open(Side::Loudspeaker).map(Self)
+    pub(crate) fn output(name: &str) -> Result<Self> {
+        Card::open(Side::Loudspeaker, name).map(Self)
     }
 
     /// Samples keep this rate, even if a card with another takes over.
@@ -40,7 +48,8 @@ impl Device {
     pub(crate) fn record(self, take: impl FnMut(Vec<f32>) + Send + 'static) -> Result<Running> {
         let (rate, take) = (self.rate(), Arc::new(Mutex::new(take)));
         Running::start(&self.0, move |card| {
-            let (take, mut converter) = (take.clone(), Converter::new(card.rate(), rate));
+            let (take, mut converter) =
+                (take.clone(), Converter::new(card.rate().into(), rate.into()));
             card.record(Box::new(move |recorded| {
                 let mut samples = Vec::new();
                 converter.convert(recorded, &mut samples);
@@ -49,19 +58,28 @@ impl Device {
         })
     }
 
-    /// `give` fills in mono samples, which go to every channel.
-    pub(crate) fn play(self, give: impl FnMut(&mut [f32]) + Send + 'static) -> Result<Running> {
-        let (rate, give) = (self.rate(), Arc::new(Mutex::new(give)));
+    /// `give` fills in mono samples at this rate, which go to every channel. It is told how long the
+    /// first will take to be heard.
+    pub(crate) fn play_at(
+        self,
+        rate: f64,
+        give: impl FnMut(&mut [f32], Duration) + Send + 'static,
+    ) -> Result<Running> {
+        let give = Arc::new(Mutex::new(give));
         Running::start(&self.0, move |card| {
-            let (give, mut converter) = (give.clone(), Converter::new(rate, card.rate()));
+            let (give, mut converter) = (give.clone(), Converter::new(rate, card.rate().into()));
+            let card_rate = f64::from(card.rate());
             let (mut piece, mut ready) = ([0.0; PLAY_PIECE], Vec::new());
-            card.play(Box::new(move |wanted| {
+            card.play(Box::new(move |wanted, latency| {
                 let mut give = lock(&give);
                 if converter.resampler.is_none() {
-                    return give(wanted);
+                    return give(wanted, latency);
                 }
                 while ready.len() < wanted.len() {
-                    give(&mut piece);
+                    give(
+                        &mut piece,
+                        latency + Duration::from_secs_f64(ready.len() as f64 / card_rate),
+                    );
                     converter.convert(&piece, &mut ready);
                 }
                 wanted.copy_from_slice(ready.drain(..wanted.len()).as_slice());
@@ -79,6 +97,8 @@ pub(crate) struct Running {
     start: Start,
     started: Instant,
     short_runs: u32,
+    /// It was asked for by name, or is wired to a transceiver, so no other card will do.
+    pub(super) is_bound: bool,
 }
 
 impl Running {
@@ -87,7 +107,14 @@ impl Running {
         start: impl Fn(&Card) -> Result<Stream> + Send + 'static,
     ) -> Result<Self> {
         let (side, stream) = (card.side, Some(start(card)?));
-        Ok(Self { side, stream, start: Box::new(start), started: Instant::now(), short_runs: 0 })
+        Ok(Self {
+            side,
+            stream,
+            start: Box::new(start),
+            started: Instant::now(),
+            short_runs: 0,
+            is_bound: card.is_named,
+        })
     }
 
     /// Must be called often. If the device has gone or been replaced, which on Windows ends its
@@ -100,12 +127,12 @@ impl Running {
         self.short_runs = if self.started.elapsed() < SHORT_RUN { self.short_runs + 1 } else { 0 };
         let has_gone =
             matches!(fault.kind(), ErrorKind::StreamInvalidated | ErrorKind::DeviceNotAvailable);
-        if !has_gone || self.short_runs >= MAX_SHORT_RUNS {
-            bail!("the {name} has failed: {fault}");
+        if !has_gone || self.is_bound || self.short_runs >= MAX_SHORT_RUNS {
+            bail!("the {name} has failed; check that its sound card is still plugged in: {fault}");
         }
         // The old stream may hold a device that cannot be shared.
         self.stream = None;
-        let stream = Card::open(self.side).and_then(|card| (self.start)(&card));
+        let stream = Card::open(self.side, "").and_then(|card| (self.start)(&card));
         self.stream = Some(stream.with_context(|| format!("the {name} has been unplugged"))?);
         self.started = Instant::now();
         tracing::warn!("the {name} has changed; going on with the system's new default");
@@ -121,8 +148,8 @@ struct Converter {
 }
 
 impl Converter {
-    fn new(from: u32, to: u32) -> Self {
-        let step = f64::from(from) / f64::from(to);
+    fn new(from: f64, to: f64) -> Self {
+        let step = from / to;
         let resampler = (from != to).then(|| Resampler::converter(step, 0.0, HALF_SPAN));
         Self { resampler, input: Vec::new(), output: Vec::new() }
     }

@@ -47,7 +47,7 @@ pub(super) fn open(
         (segment, Some(about)) => segment.context(about)?,
         (segment, None) => segment?,
     };
-    let format = Format(Encoding::little(first.number));
+    let format = Format::complex(Encoding::little(first.number));
     // GNU Radio has no complex integers, and carries them as pairs or as a stream of twice the rate.
     let is_paired = first.is_complex || first.item_bytes == format.bytes() as u64;
     ensure!(

@@ -178,6 +178,7 @@ pub(super) fn read(source: impl Read, bytes: u64) -> Result<Metadata> {
     frames.sort_by_key(|frame| frame.start);
     let facts = Facts {
         format: None,
+        best_channel: None,
         channels: Some(channels as usize),
         sample_rate: value(global.sample_rate),
         symbol_rate: value(global.symbol_rate),

@@ -15,6 +15,8 @@ use std::sync::Arc;
 
 /// Unless told otherwise, a small picture may have this much: it is on the air for a moment anyway.
 const SMALL_PICTURE_BYTES: usize = 4000;
+/// A small picture does not fill the bytes that it could have: beyond this, no eye would tell.
+const MOST_AIMED_BPP: f64 = 3.0;
 
 /// The work of encoding, which may be long.
 type Job = Box<dyn FnOnce() -> Result<Box<dyn Outgoing>> + Send>;
@@ -95,14 +97,18 @@ fn picture(input: &Input, is_vq: bool, options: &OutboxOptions, stop: &Stop) -> 
             input.label
         );
     }
-    let bpp = options.bits_per_pixel.unwrap_or(if colour { 0.75 } else { 0.5 });
+    let aimed = options
+        .scale
+        .picture_bytes
+        .map(|bytes| (8.0 * bytes as f64 / (width * height) as f64).min(MOST_AIMED_BPP));
+    let bpp = options.bits_per_pixel.or(aimed).unwrap_or(if colour { 0.75 } else { 0.5 });
     if is_vq {
         let book = codebook(options, input, Purpose::Picture, bpp, |book| {
             vq::picture::bits_per_pixel(book, colour)
         })?;
         return Ok(job(move || vq::picture::encode(&picture, &book, packet_bytes)));
     }
-    let least = if options.bits_per_pixel.is_some() { 0 } else { SMALL_PICTURE_BYTES };
+    let least = if options.bits_per_pixel.or(aimed).is_some() { 0 } else { SMALL_PICTURE_BYTES };
     let budget = least.max((bpp * (width * height) as f64 / 8.0) as usize);
     if budget < layered::LEAST_BYTES {
         tracing::info!(

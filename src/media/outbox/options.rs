@@ -12,6 +12,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const DEFAULT_OPUS_BIT_RATE: f64 = 24e3;
+/// Within a set number of bytes, a picture is made as large as leaves it this many.
+const AIMED_BITS_PER_PIXEL: f64 = 0.6;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Codec {
@@ -49,14 +51,20 @@ settings! {
 
 settings! {
     pub(crate) struct Scale "What is sent" {
-        /// A picture is sent scaled down to this many pixels, up to 16.7M [default: 4.2M]
+        /// A picture is sent scaled down to this many pixels, up to 16.7M [default: 4.2M; under a
+        /// preset, what takes about a minute]
         max_pixels: Option<f64> = number("N", "", 1.0..=MAX_PIXELS as f64),
+        /// What a picture's size and bits a pixel aim at, where they are not set
+        pub(super) picture_bytes: Option<usize> = whole::<usize>(1..=1 << 30).without_flag(),
     }
 }
 
 impl Scale {
     pub(crate) fn max_pixels(&self) -> usize {
-        self.max_pixels.map_or(DEFAULT_MAX_PIXELS, |pixels| pixels as usize)
+        let aimed =
+            self.picture_bytes.map(|bytes| (8.0 * bytes as f64 / AIMED_BITS_PER_PIXEL) as usize);
+        self.max_pixels
+            .map_or(aimed.unwrap_or(usize::MAX).min(DEFAULT_MAX_PIXELS), |pixels| pixels as usize)
     }
 }
 

@@ -11,6 +11,7 @@ pub(crate) struct Inspection {
     pub(crate) samples: u64,
     pub(crate) sample_rate: f64,
     pub(crate) centre_hz: Option<f64>,
+    pub(crate) is_sound: bool,
     /// Against a full scale of 1: the RMS magnitude, the largest part, and the mean of I and of Q.
     pub(crate) rms: f64,
     pub(crate) peak: f64,
@@ -54,12 +55,17 @@ impl Inspection {
         stop: &Stop,
     ) -> Self {
         let (survey, rate, modes) = (Arc::new(survey), signal.sample_rate, modes.clone());
-        let stated =
-            Hump { offset: signal.offset_hz / rate, symbol_rate: signal.symbol_rate / rate };
-        let (searched, stated) =
-            (survey.clone(), (try_stated && signal.check().is_ok()).then_some(stated));
+        let hump = |signal: Signal| Hump {
+            offset: signal.offset_hz / rate,
+            symbol_rate: signal.symbol_rate / rate,
+        };
+        let stated = signal
+            .possibilities()
+            .into_iter()
+            .filter(|signal| try_stated && signal.check().is_ok());
+        let (searched, stated) = (survey.clone(), Vec::from_iter(stated.map(hump)));
         let (finding, strongest) =
-            stop.race(move || Ok(searched.search(stated, &modes))).unwrap_or_default();
+            stop.race(move || Ok(searched.search(&stated, &modes))).unwrap_or_default();
         let marola = finding.map(|finding| {
             let symbol_rate = finding.place.symbol_rate * rate;
             FoundSignal {
@@ -73,6 +79,7 @@ impl Inspection {
             samples: survey.samples,
             sample_rate: rate,
             centre_hz: signal.centre_hz,
+            is_sound: signal.is_sound,
             rms: survey.power().sqrt(),
             peak: survey.peak.into(),
             dc: [survey.dc().re, survey.dc().im],

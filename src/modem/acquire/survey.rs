@@ -104,7 +104,7 @@ impl Survey {
     /// `expected` is tried first.
     pub(crate) fn search(
         &self,
-        expected: Option<Hump>,
+        expected: &[Hump],
         modes: &Modes,
     ) -> (Option<Finding>, Option<Hump>) {
         let mut strongest = None;
@@ -113,7 +113,8 @@ impl Survey {
             strongest = strongest.or(humps.first().copied());
             let refined = humps.iter().filter_map(|&hump| sharpen(samples, hump));
             let mut findings = expected
-                .into_iter()
+                .iter()
+                .copied()
                 .chain(refined)
                 .filter_map(|hump| confirm(samples, hump, modes));
             // An imbalanced radio shows a weaker, mirrored copy too.

@@ -62,11 +62,15 @@ impl Tracker {
 
     /// One that looks this far either side of the signal's offset.
     pub(crate) fn searching(signal: &Signal, modes: &Modes, search_hz: Option<f64>) -> Self {
+        let tuned_hz = signal.centre_hz.filter(|_| !signal.is_sound);
         let error_hz =
-            signal.centre_hz.map_or(0.0, |centre| OSCILLATOR_ERROR * (centre + signal.offset_hz));
-        let search_hz = search_hz.unwrap_or(error_hz.max(DEFAULT_SEARCH * signal.symbol_rate));
+            tuned_hz.map_or(0.0, |centre| OSCILLATOR_ERROR * (centre + signal.offset_hz));
+        let usual_hz =
+            signal.preset.map_or(DEFAULT_SEARCH * signal.symbol_rate, |preset| preset.search_hz);
+        let search_hz = search_hz.unwrap_or(error_hz.max(usual_hz));
         let range = (search_hz.min(signal.sample_rate / 2.0) / signal.symbol_rate).min(MAX_SEARCH);
-        let has_image = signal.offset_hz.abs() > IMAGE_OFFSET * signal.symbol_rate;
+        let has_image =
+            !signal.is_sound && signal.offset_hz.abs() > IMAGE_OFFSET * signal.symbol_rate;
         Self::with_branches(signal, modes, range, &[false, true][..=usize::from(has_image)])
     }
 

@@ -6,7 +6,7 @@
 
 use super::bursts::{self, Residual};
 use super::estimator::{Estimate, Estimator};
-use super::{gain_steps, wander};
+use super::{gain_steps, reverberation, wander};
 use crate::dsp::{C32, path::Observation, vector};
 use crate::modem::acquire::envelope::{limit, limiter_weights, weighted};
 use crate::modem::acquire::multipath::{far_delays, has_multipath};
@@ -67,6 +67,8 @@ impl Estimator {
             has_changed = true;
         }
         frame.far = far_delays(without_bursts(frame).iter().map(Vec::as_slice));
+        let diffuse = reverberation::delays(header, &frame.antennas[0], &frame.far);
+        frame.far.extend(diffuse);
         if !frame.far.is_empty() {
             frame.multipath = true;
             self.fit_known(header, frame);

@@ -17,6 +17,7 @@ mod iterative;
 pub(crate) mod known_channel;
 mod measures;
 mod rays;
+mod reverberation;
 mod semi_blind;
 mod soft_bits;
 mod wander;

@@ -6,7 +6,7 @@ use crate::modem::frame::header::{
     Format, MAX_BLOCK_BYTES, MAX_BLOCK_FRAMES, MAX_BLOCK_SYMBOLS, MAX_PAYLOAD_BYTES,
 };
 use crate::modem::frame::layout::Pilots;
-use crate::modem::{Header, Tag};
+use crate::modem::{Header, Tag, preset::Preset};
 use crate::scheme::{Mode, modes::DEFAULT_MODE};
 use crate::settings::{choice, number, settings, whole};
 use anyhow::Result;
@@ -24,7 +24,7 @@ settings! {
         /// One of `marola modes`, or a file from `marola design`
         pub mode: Mode = Mode::rule().or(DEFAULT_MODE),
         /// How far in time each codeword is spread, so that it outlives a fade; 0 for not at all.
-        /// Unless told, 4 s for a file in an LDPC mode, and otherwise 0
+        /// Unless told, 4 s or as the preset says for a file in an LDPC mode, and otherwise 0
         pub interleave_seconds as "interleave": Option<f64> = number("SECONDS", "s", 0.0..=1e5),
         /// dense for very fast fading; normal; or sparse, with the longest frames, for a steady path
         pub pilots: Pilots = choice("SPACING", &PILOTS).or("normal"),
@@ -66,10 +66,14 @@ impl TransmitterOptions {
     }
 
     /// A weaker code would lose every codeword to the fades, where it lost only some.
-    pub(crate) fn seconds_for(&self, is_file: bool) -> f64 {
+    pub(crate) fn seconds_for(&self, is_file: bool, preset: Option<&Preset>) -> f64 {
         let gains =
             is_file && self.mode.properties.is_near_capacity && self.format() == Format::Two;
-        self.interleave_seconds.unwrap_or(if gains { FILE_SECONDS } else { 0.0 })
+        self.interleave_seconds.unwrap_or(if gains {
+            preset.map_or(FILE_SECONDS, |preset| preset.interleave_seconds)
+        } else {
+            0.0
+        })
     }
 
     pub(crate) fn header(

@@ -181,13 +181,14 @@ fn memory(sandbox: &Sandbox) -> bool {
 
 fn main() -> ExitCode {
     type Part = (&'static str, fn(&Sandbox) -> bool);
+    // Memory comes first, since a child's peak starts from its parent's.
     const PARTS: [Part; 6] = [
+        ("memory", memory),
         ("walking", walking),
         ("steady", steady),
         ("twice", twice),
         ("lone", lone),
         ("theses", theses),
-        ("memory", memory),
     ];
     let words = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with("--")));
     let chosen =

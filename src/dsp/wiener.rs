@@ -58,6 +58,12 @@ pub(crate) struct Band {
     pub(crate) centre: f64,
 }
 
+impl Band {
+    pub(crate) fn width(&self) -> f64 {
+        self.high - self.low
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 enum Gain {
     #[default]
@@ -137,7 +143,7 @@ impl Smoother {
         self.periodogram(readings, weights, size);
         let (own, floor, score) = self.occupied_band(LEAST_NOISE * energy / len, main.is_none());
         let is_stray = main.is_some_and(|main| {
-            let reach = STRAY_CYCLES + (main.high - main.low);
+            let reach = STRAY_CYCLES + main.width();
             own.low > main.high + reach || own.high < main.low - reach
         });
         let significance = if is_stray { STRAY_SIGNIFICANCE } else { BAND_SIGNIFICANCE };

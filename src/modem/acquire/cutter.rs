@@ -67,7 +67,7 @@ pub(super) struct Hypothesis {
     /// It had one path and an even power, and came when the clock said.
     is_steady: bool,
     silent_span: usize,
-    longest_span: usize,
+    is_crowded: bool,
 }
 
 impl Hypothesis {
@@ -84,7 +84,7 @@ impl Hypothesis {
             senders: 1,
             is_steady: false,
             silent_span: SILENT_SPAN << u32::from(candidate.has_leader),
-            longest_span: if is_crowded { SILENT_SPAN } else { LONGEST_SPAN },
+            is_crowded,
         }
     }
 
@@ -133,6 +133,8 @@ pub(super) struct Cutter {
     symbols: Vec<Vec<C32>>,
     limited: Vec<Vec<C32>>,
     is_limited: bool,
+    /// As the hypothesis under trial says. Uneven symbols are then read only through the limiter.
+    is_crowded: bool,
     scratch: Vec<f32>,
     preambles: Vec<Vec<C32>>,
     spares: Spares<Vec<Vec<C32>>>,
@@ -152,6 +154,7 @@ impl Cutter {
             symbols: Vec::new(),
             limited: vec![Vec::new(); antennas],
             is_limited: false,
+            is_crowded: false,
             scratch: Vec::new(),
             preambles: vec![Vec::new(); antennas],
             spares: Spares::default(),
@@ -174,6 +177,7 @@ impl Cutter {
         mut hypothesis: Hypothesis,
         any_layout: bool,
     ) -> Result<Option<Found>, Starved> {
+        self.is_crowded = hypothesis.is_crowded;
         if let Some(layout @ Layout { slot_size, slots, .. }) = hypothesis.layout {
             let body = layout.body_symbols();
             if hypothesis.is_steady
@@ -197,7 +201,8 @@ impl Cutter {
                 return self.complete(antennas, hypothesis, clock, reading);
             }
         }
-        let (shortest, longest) = (TRIAL_SLOTS.start * SLOT_SIZES[2], hypothesis.longest_span);
+        let shortest = TRIAL_SLOTS.start * SLOT_SIZES[2];
+        let longest = if self.is_crowded { SILENT_SPAN } else { LONGEST_SPAN };
         let spans = std::iter::successors(Some(shortest), |span| Some(2 * span))
             .take_while(move |&span| any_layout && span <= longest);
         let senders = [hypothesis.senders, 3 - hypothesis.senders];
@@ -249,8 +254,10 @@ impl Cutter {
                 .find_map(|(layout, senders)| reader.read(symbols, layout, senders, multipath, far))
         };
         let most_bits = self.reader.most_bits;
-        if let found @ Some(_) =
-            read(&mut self.reader, &self.symbols, self.multipath == Some(true), &[])
+        let needs_limiter = self.is_crowded && self.line.envelope.is_uneven;
+        if !needs_limiter
+            && let found @ Some(_) =
+                read(&mut self.reader, &self.symbols, self.multipath == Some(true), &[])
         {
             return found;
         }
@@ -383,7 +390,7 @@ impl Cutter {
             layout: Some(layout),
             senders,
             is_steady,
-            longest_span: LONGEST_SPAN,
+            is_crowded: false,
             ..hypothesis
         };
         Ok(Some(Found { job, hypothesis, rise }))

@@ -27,6 +27,10 @@ const LEAST_AGREEMENT: f32 = 0.65;
 /// A frame is sampled again on another path only if that has this many times the power, so that
 /// two paths of about one strength do not take turns.
 const PATH_HYSTERESIS: f32 = 2.0;
+/// Other paths are not raked if the pilots fill more than this share of their spectrum, and so show
+/// more than so many independent gains. That is interference, and fitting it costs their square.
+const WIDE_BAND: f64 = 0.35;
+const MOST_GAINS: f64 = 64.0;
 /// The header is short, so failing costs little, and a lost header loses its frame.
 const ITERATIONS: usize = 40;
 
@@ -86,6 +90,12 @@ impl HeaderReader {
         {
             let mut main: Option<Band> = None;
             for delay in path_delays(multipath, far) {
+                let width = main.map_or(0.0, |band| band.width());
+                let is_hopeless =
+                    width > WIDE_BAND && width * self.pilots.len() as f64 > MOST_GAINS;
+                if is_hopeless && self.expected.is_empty() {
+                    break;
+                }
                 let body = &symbols[MARGIN.wrapping_add_signed(delay)..];
                 self.pilots.clear();
                 self.pilots.extend(

@@ -141,5 +141,7 @@ fn a_build_without_radios_says_how_to_get_them() {
 fn a_build_without_sound_says_how_to_get_it() {
     let sandbox = Sandbox::new();
     sandbox.refused("tx mic --to a.cf32", &["--features audio"]);
+    sandbox.refused("rx --from audio:", &["--features audio"]);
+    sandbox.refused("tune --to audio:", &["--features audio"]);
     sandbox.refused("loopback reading.wav --play", &["--features audio"]);
 }

@@ -17,11 +17,14 @@ pub(in crate::endpoint) fn recognises(start: &[u8]) -> bool {
 
 /// Decodes all of it, mixed down to one channel, and puts that in the source's place.
 pub(in crate::endpoint) fn open(source: &mut Source) -> Result<Contents> {
-    let mut file = tempfile::tempfile().context("cannot make a temporary file")?;
-    match source.path.as_ref().filter(|_| source.len.is_some()) {
-        Some(path) => file = std::fs::File::open(path)?,
-        None => drop(std::io::copy(source, &mut file)?),
-    }
+    let file = match source.path.as_ref().filter(|_| source.len.is_some()) {
+        Some(path) => std::fs::File::open(path)?,
+        None => {
+            let mut copy = tempfile::tempfile().context("cannot make a temporary file")?;
+            std::io::copy(source, &mut copy)?;
+            copy
+        }
+    };
     let samples = speech::read(file, RATE)?.with_warnings(&source.name);
     let (format, mut bytes) = (Format::S16, Vec::new());
     format.0.encode(&samples, &mut bytes);

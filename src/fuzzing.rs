@@ -8,6 +8,7 @@ use crate::blocks::BLOCKS;
 use crate::dsp::{C32, bits::SplitMix, path::Observation};
 use crate::endpoint::{Endpoint, Reader};
 use crate::graph::Flowgraph;
+use crate::link::two_way::rehearsal::stranger;
 use crate::media::file::{FilePacket, FileReceiver, FileSender};
 use crate::media::picture::{Picture, Size};
 use crate::media::vq::codebook::{Codebook, Purpose};
@@ -28,9 +29,10 @@ const MOST_SYMBOLS: usize = 3000;
 /// A name, what is done with the bytes, and sound inputs to start from.
 type Target = (&'static str, fn(&[u8]) -> Option<()>, fn() -> Vec<Vec<u8>>);
 
-const TARGETS: [Target; 10] = [
+const TARGETS: [Target; 11] = [
     ("fields", modem::fuzzing::fields, modem::fuzzing::seeds),
     ("combiner", modem::fuzzing::combiner, modem::fuzzing::seeds),
+    ("link", stranger::feed, stranger::seeds),
     ("header", header, header_seeds),
     ("payload", payload, payload_seeds),
     ("sigmf", sigmf, sigmf_seeds),

@@ -191,3 +191,21 @@ fn a_missing_card_is_met_with_how_to_find_one() {
         assert_fails(shack.run(arguments), "marola devices");
     }
 }
+
+#[test]
+fn two_stations_on_one_cable_swap_pictures_and_key_the_rig_for_each_burst() {
+    let shack = Shack::new("RIG");
+    let flags = "astronaut.png --max-pixels 5k --bpp 1 --radio audio:cable --preset fm --json";
+    let mut station = Running::start(
+        &mut shack.command(&format!("station {flags} --callsign B --peer A --out b --ptt vox")),
+    );
+    station.line_with("is silent");
+    let sender = shack.transmit(&format!("send {flags} --callsign A --peer B --out a PTT"));
+    for keyed in ["0", "1", "0"] {
+        wait_until(|| shack.ask("t") == keyed);
+    }
+    let (sent, answered) = (sender.wait(), station.interrupt());
+    assert!(sent.status == 0 && answered.status == 0 && shack.ask("t") == "0", "{}", sent.stderr);
+    let [here, there] = [sent, answered].map(|run| shack.sandbox.read(item_path(&run.json())));
+    assert!(here == there && here.starts_with(b"\x89PNG"));
+}

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <fcntl.h>
 #include <stdexcept>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -23,11 +22,16 @@ std::complex<double> phasor(double turns) {
 
 } // namespace
 
-struct Air::Shared {
+// What one transmitter has at a time.
+struct Air::Lane {
     std::atomic<std::uint32_t> burstCount;
     // A receiver that lags may still be reading an earlier burst.
     std::array<Burst, 8> bursts;
     std::array<std::array<std::array<std::int16_t, 2>, ringSize>, maxChannels> ring;
+};
+
+struct Air::Shared {
+    std::array<Lane, 4> lanes;
 };
 
 double now() {
@@ -57,18 +61,30 @@ Air::~Air() {
     close(file);
 }
 
+// The system lets go of it when a process is killed.
+bool Air::lock(size_t number, short type) const {
+    struct flock range = {};
+    range.l_type = type;
+    range.l_start = static_cast<off_t>(number);
+    range.l_len = 1;
+    return fcntl(file, F_OFD_SETLK, &range) == 0;
+}
+
 Burst &Air::beginBurst(double start, Tuning tuning, float amplitude) {
-    if (flock(file, LOCK_EX | LOCK_NB) != 0) {
-        throw std::runtime_error("another virtual radio is already transmitting on this air");
+    for (lane = 0; !lock(lane, F_WRLCK); lane++) {
+        if (lane + 1 == shared->lanes.size()) {
+            throw std::runtime_error("four virtual radios are already transmitting on this air");
+        }
     }
-    const std::uint32_t number = ++shared->burstCount;
-    for (Burst &earlier : shared->bursts) {
+    auto &bursts = shared->lanes[lane].bursts;
+    const std::uint32_t number = ++shared->lanes[lane].burstCount;
+    for (Burst &earlier : bursts) {
         // What a killed transmitter left queued never went out, nor did anything before a reboot.
         const auto played = static_cast<std::int64_t>((start - earlier.start) * earlier.rate);
         earlier.committed = std::clamp<std::int64_t>(played, 0, earlier.committed);
     }
-    const Burst &previous = shared->bursts[(number - 1) % shared->bursts.size()];
-    Burst &burst = shared->bursts[number % shared->bursts.size()];
+    const Burst &previous = bursts[(number - 1) % bursts.size()];
+    Burst &burst = bursts[number % bursts.size()];
     burst.committed = 0;
     burst.start = start;
     burst.rate = tuning.rate;
@@ -78,22 +94,25 @@ Burst &Air::beginBurst(double start, Tuning tuning, float amplitude) {
     return burst;
 }
 
-void Air::endBurst() const { flock(file, LOCK_UN); }
+void Air::endBurst() const { lock(lane, F_UNLCK); }
 
 void Air::put(const Burst &burst, size_t channel, std::int64_t index, Sample value) {
-    shared->ring[channel][(burst.ringOffset + index) % ringSize] = {
+    shared->lanes[lane].ring[channel][(burst.ringOffset + index) % ringSize] = {
         static_cast<std::int16_t>(value.real() * fullScale),
         static_cast<std::int16_t>(value.imag() * fullScale)};
 }
 
 void Air::listen(size_t channel, Tuning tuning, double start, std::vector<Sample> &heard) {
-    for (const Burst &burst : shared->bursts) {
-        const double sentUntil = burst.start + static_cast<double>(burst.committed) / burst.rate;
-        const double end = start + static_cast<double>(heard.size()) / tuning.rate;
-        const bool inBand =
-            std::abs(burst.centre - tuning.centre) < std::max(burst.rate, tuning.rate) / 2;
-        if (burst.committed > 0 && inBand && start < sentUntil && end > burst.start) {
-            hear(burst, channel, tuning, start, heard);
+    for (const Lane &from : shared->lanes) {
+        for (const Burst &burst : from.bursts) {
+            const double sentUntil =
+                burst.start + static_cast<double>(burst.committed) / burst.rate;
+            const double end = start + static_cast<double>(heard.size()) / tuning.rate;
+            const bool inBand =
+                std::abs(burst.centre - tuning.centre) < std::max(burst.rate, tuning.rate) / 2;
+            if (burst.committed > 0 && inBand && start < sentUntil && end > burst.start) {
+                hear(from, burst, channel, tuning, start, heard);
+            }
         }
     }
 }
@@ -118,10 +137,11 @@ void Air::designFilter(double stretch) {
     }
 }
 
-void Air::hear(const Burst &burst, size_t channel, Tuning tuning, double start,
+void Air::hear(const Lane &from, const Burst &burst, size_t channel, Tuning tuning, double start,
                std::vector<Sample> &heard) {
     const double step = burst.rate / tuning.rate;
-    designFilter(std::max(step, 1.0));
+    // Transmitters that differ only by their crystals share a filter.
+    designFilter(std::max(std::round(1e3 * step) / 1e3, 1.0));
     const double position = (start - burst.start) * burst.rate;
     const auto first = static_cast<std::int64_t>(std::floor(position)) + 1 - halfTaps;
     const std::int64_t committed = burst.committed;
@@ -137,11 +157,15 @@ void Air::hear(const Burst &burst, size_t channel, Tuning tuning, double start,
     for (size_t i = 0; i < source.size(); i++, turn *= sourceStep) {
         const std::int64_t index = first + static_cast<std::int64_t>(i);
         if (index >= 0 && index < committed) {
-            const auto &parts = shared->ring[channel][(burst.ringOffset + index) % ringSize];
+            const auto &parts = from.ring[channel][(burst.ringOffset + index) % ringSize];
             source[i] = Sample(parts[0], parts[1]) * Sample(turn);
         }
     }
 
+    // A timed transmitter is silent for most of the time.
+    if (std::all_of(source.begin(), source.end(), [](Sample value) { return value == Sample(); })) {
+        return;
+    }
     turn = phasor(after * position) * static_cast<double>(burst.amplitude / fullScale);
     const std::complex<double> heardStep = phasor(after * step);
     for (size_t i = 0; i < heard.size(); i++, turn *= heardStep) {

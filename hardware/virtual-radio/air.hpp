@@ -1,4 +1,5 @@
-// The air between virtual radios: a mapped file that holds a ring of samples and their timeline.
+// The air between virtual radios: a mapped file that holds, for each transmitter, a ring of samples
+// and their timeline.
 #pragma once
 
 #include <array>
@@ -39,7 +40,7 @@ class Air {
     Air(const Air &) = delete;
     Air &operator=(const Air &) = delete;
 
-    // Only one transmitter may be on the air at a time.
+    // Up to four transmitters may be on the air at a time.
     Burst &beginBurst(double start, Tuning tuning, float amplitude);
     void endBurst() const;
     void put(const Burst &burst, size_t channel, std::int64_t index, Sample value);
@@ -48,14 +49,17 @@ class Air {
     void listen(size_t channel, Tuning tuning, double start, std::vector<Sample> &heard);
 
   private:
+    struct Lane;
     struct Shared;
 
-    void hear(const Burst &burst, size_t channel, Tuning tuning, double start,
+    bool lock(size_t number, short type) const;
+    void hear(const Lane &from, const Burst &burst, size_t channel, Tuning tuning, double start,
               std::vector<Sample> &heard);
     void designFilter(double stretch);
 
     int file = -1;
     Shared *shared = nullptr;
+    size_t lane = 0;
     double filterStretch = 0;
     std::int64_t halfTaps = 0;
     std::vector<float> filter;

@@ -54,6 +54,7 @@ class VirtualRadio final : public SoapySDR::Device {
     std::string getDriverKey() const override { return habits.driverKey; }
     std::string getHardwareKey() const override { return habits.hardwareKey; }
     size_t getNumChannels(int direction) const override { return habits.channels[direction]; }
+    bool getFullDuplex(int, size_t) const override { return habits.fullDuplex; }
 
     std::vector<std::string> listAntennas(int direction, size_t) const override {
         std::vector<std::string> names;
@@ -145,12 +146,8 @@ class VirtualRadio final : public SoapySDR::Device {
         return settings[directionOf(stream)].habits.mtu;
     }
 
-    bool hasHardwareTime(const std::string &) const override {
-        return habits.needsTimedStartForTwoChannels;
-    }
-    long long getHardwareTime(const std::string &) const override {
-        return std::llround(now() * 1e9);
-    }
+    bool hasHardwareTime(const std::string &) const override { return habits.timedTransmission; }
+    long long getHardwareTime(const std::string &) const override { return habits.clockAt(now()); }
 
     SoapySDR::Stream *setupStream(int direction, const std::string &format,
                                   const std::vector<size_t> &asked,
@@ -161,6 +158,11 @@ class VirtualRadio final : public SoapySDR::Device {
             throw std::runtime_error("the virtual radio streams CF32, on the channels that it has");
         }
         Habits &chosen = settings[direction].habits = habits;
+        // The radio that is like no other keeps its buffers short at a low rate.
+        const double rate = settings[direction].rate;
+        if (!habits.isImitation && rate > 0 && rate < 1e6) {
+            chosen.mtu = static_cast<size_t>(rate / 250);
+        }
         if (direction == SOAPY_SDR_TX && habits.kernelBuffers > 0) {
             if (args.count("bufflen") != 0 && !habits.ignoresBufflen) {
                 chosen.mtu = std::stoul(args.at("bufflen"));
@@ -186,6 +188,9 @@ class VirtualRadio final : public SoapySDR::Device {
         if (flags == 0 && timed != nullptr && timed->channelCount() > 1) {
             throw std::runtime_error("two channels cannot start in step without a time");
         }
+        if (!habits.fullDuplex && active[1 - direction]) {
+            throw std::runtime_error("it is half duplex, and the other direction is streaming");
+        }
         if (chosen.rate == 0 && habits.needsRateFirst) {
             throw std::runtime_error("the sample rate has not been set");
         }
@@ -208,13 +213,15 @@ class VirtualRadio final : public SoapySDR::Device {
         const double crystal = 1 + habits.ppm * 1e-6;
         own(stream)->activate(
             {(chosen.rate > 0 ? chosen.rate : 1e6) * crystal, chosen.frequency * crystal}, gainDb);
+        active[direction] = true;
         if (flags != 0) {
-            timed->delayUntil(static_cast<double>(timeNs) * 1e-9);
+            timed->delayUntil(habits.timeOfClock(timeNs));
         }
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
         own(stream)->deactivate();
+        active[directionOf(stream)] = false;
         return 0;
     }
 
@@ -225,9 +232,9 @@ class VirtualRadio final : public SoapySDR::Device {
                                    : SOAPY_SDR_NOT_SUPPORTED;
     }
     int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags,
-                    long long, long timeoutUs) override {
+                    long long timeNs, long timeoutUs) override {
         auto *transmitter = dynamic_cast<Transmitter *>(own(stream));
-        return transmitter != nullptr ? transmitter->write(buffers, count, flags, timeoutUs)
+        return transmitter != nullptr ? transmitter->write(buffers, count, flags, timeNs, timeoutUs)
                                       : SOAPY_SDR_NOT_SUPPORTED;
     }
     int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &,
@@ -241,6 +248,7 @@ class VirtualRadio final : public SoapySDR::Device {
     Habits habits;
     std::ofstream log;
     std::array<Settings, 2> settings;
+    std::array<bool, 2> active = {};
 };
 
 SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {

@@ -1,5 +1,7 @@
 #include "habits.hpp"
 
+#include "air.hpp"
+
 #include <SoapySDR/Constants.h>
 
 #include <filesystem>
@@ -36,7 +38,7 @@ void Habits::imitate(const std::string &driver) {
         dc = 0.05F;
         transfersInFlight = 4;
         driverKey = "HackRF";
-        timestamps = drainsOnDeactivate = false;
+        fullDuplex = timedTransmission = timestamps = drainsOnDeactivate = false;
         sendsOnlyFullBuffers = wrapsAtFullScale = true;
     } else if (driver == "rtlsdr") {
         channels = {0, 1};
@@ -59,7 +61,7 @@ void Habits::imitate(const std::string &driver) {
         kernelBuffers = 4;
         dc = 0.01F;
         overflow = Overflow::silent;
-        timestamps = reportsStatus = drainsOnDeactivate = false;
+        timedTransmission = timestamps = reportsStatus = drainsOnDeactivate = false;
         sendsOnlyFullBuffers = wrapsAtFullScale = ignoresTimeout = hidesFailure = true;
     } else if (driver == "lime") {
         gains = {GainStages{{"PAD", {0, 52}}},
@@ -90,7 +92,7 @@ void Habits::imitate(const std::string &driver) {
         driverKey = "SDRplay";
         bandwidths = listed({200e3, 300e3, 600e3, 1536e3, 5e6, 6e6, 7e6, 8e6});
         mtu = 65536;
-        timestamps = false;
+        timedTransmission = timestamps = false;
         gainsAreReductions = takesOnlyListedBandwidths = true;
     } else if (driver == "bladerf") {
         gains = {GainStages{{"dsa", {-23, 66}}}, GainStages{{"full", {-15, 60}}}};
@@ -114,7 +116,15 @@ void Habits::imitate(const std::string &driver) {
     }
 }
 
-Habits::Habits(const SoapySDR::Kwargs &args) {
+long long Habits::clockAt(double time) const {
+    return std::llround((time - clockOrigin) * (1 + ppm * 1e-6) * 1e9);
+}
+
+double Habits::timeOfClock(long long nanoseconds) const {
+    return clockOrigin + static_cast<double>(nanoseconds) * 1e-9 / (1 + ppm * 1e-6);
+}
+
+Habits::Habits(const SoapySDR::Kwargs &args) : clockOrigin(now() - 1) {
     const auto text = [&](const char *key, const std::string &otherwise) {
         return args.count(key) != 0 ? args.at(key) : otherwise;
     };
@@ -126,6 +136,7 @@ Habits::Habits(const SoapySDR::Kwargs &args) {
         }
     };
     if (args.count("like") != 0) {
+        isImitation = true;
         imitate(args.at("like"));
     }
     read("short", shortTransfers);
@@ -141,7 +152,7 @@ Habits::Habits(const SoapySDR::Kwargs &args) {
     read("vanish_at", vanishAt);
     read("stall_at", stallAt);
     const auto usual =
-        std::filesystem::temp_directory_path() / ("marola-air-" + std::to_string(getuid()));
+        std::filesystem::temp_directory_path() / ("marola-air2-" + std::to_string(getuid()));
     airPath = text("air", usual);
     logPath = text("log", "");
 }

@@ -25,6 +25,7 @@ using Ports = std::vector<Port>;
 struct Habits {
     explicit Habits(const SoapySDR::Kwargs &args);
 
+    bool isImitation = false;
     std::string driverKey = "marola_virtual";
     std::string hardwareKey = "virtual radio";
     // Arrays are indexed by SOAPY_SDR_TX and SOAPY_SDR_RX.
@@ -47,6 +48,9 @@ struct Habits {
     int bits = 12;
     float dc = 0;
 
+    bool fullDuplex = true;
+    // It has a clock that can be read, and sends a burst at the time that it is given.
+    bool timedTransmission = true;
     bool timestamps = true;
     double timestampSpeed = 1;
     bool timestampsWithTwoChannels = true;
@@ -77,6 +81,11 @@ struct Habits {
     double hiccupAt = INFINITY;
     double vanishAt = INFINITY;
     double stallAt = INFINITY;
+
+    // Its clock counts nanoseconds by its own crystal, from a second before it was opened.
+    double clockOrigin;
+    long long clockAt(double time) const;
+    double timeOfClock(long long nanoseconds) const;
 
     std::string airPath;
     std::string logPath;

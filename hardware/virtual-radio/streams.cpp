@@ -119,8 +119,7 @@ int Receiver::read(void *const *buffers, size_t asked, int &flags, long long &ti
     flags = 0;
     if (habits.timestamps && (channels.size() == 1 || habits.timestampsWithTwoChannels)) {
         flags = SOAPY_SDR_HAS_TIME;
-        timeNs =
-            std::llround((1 + habits.timestampSpeed * elapsed * (1 + habits.ppm * 1e-6)) * 1e9);
+        timeNs = habits.clockAt(start + habits.timestampSpeed * elapsed - latency);
     }
     position += static_cast<std::int64_t>(count);
     return static_cast<int>(count);
@@ -185,7 +184,8 @@ float Transmitter::convert(float part) {
     return habits.wrapsAtFullScale ? std::remainder(part, 2.0F) : std::clamp(part, -1.0F, 1.0F);
 }
 
-int Transmitter::write(const void *const *buffers, size_t asked, int flags, long timeoutUs) {
+int Transmitter::write(const void *const *buffers, size_t asked, int flags, long long timeNs,
+                       long timeoutUs) {
     if (const auto error = fault(3)) {
         return *error;
     }
@@ -193,6 +193,21 @@ int Transmitter::write(const void *const *buffers, size_t asked, int flags, long
         return SOAPY_SDR_TIMEOUT;
     }
     const size_t count = transferSize(asked);
+    const bool isTimed = (flags & SOAPY_SDR_HAS_TIME) != 0 && habits.timedTransmission;
+    if (isTimed) {
+        const std::int64_t due = std::llround((habits.timeOfClock(timeNs) - start) * tuning.rate);
+        isLate = due < std::max(written, clockSample());
+        if (isLate) {
+            owesTimeError = true;
+            log << "late" << std::endl;
+        } else {
+            idleUntil(due);
+        }
+    }
+    if (isLate) {
+        isLate = (flags & SOAPY_SDR_END_BURST) == 0;
+        return static_cast<int>(count);
+    }
     const size_t queued = habits.queuedSamples + habits.transfersInFlight * habits.mtu;
     if (!waitFor(written + static_cast<std::int64_t>(count - queued), timeoutUs)) {
         return SOAPY_SDR_TIMEOUT;
@@ -200,7 +215,7 @@ int Transmitter::write(const void *const *buffers, size_t asked, int flags, long
     const bool hiccup = hiccups();
     // A driver that has run dry fills all its transfers with silence, which must go out first.
     const auto inFlight = static_cast<std::int64_t>(habits.transfersInFlight * habits.mtu);
-    if (hiccup || written < clockSample() + inFlight / 2) {
+    if (hiccup || (!isTimed && written < clockSample() + inFlight / 2)) {
         underflowed = accepted > 0 || inFlight > 0;
         if (last != Sample()) {
             log << "underflow" << std::endl;
@@ -238,6 +253,9 @@ int Transmitter::status(int &flags, long timeoutUs) {
     }
     if (std::exchange(underflowed, false)) {
         return SOAPY_SDR_UNDERFLOW;
+    }
+    if (std::exchange(owesTimeError, false)) {
+        return SOAPY_SDR_TIME_ERROR;
     }
     if (!owesAcknowledgement) {
         sleepFor(static_cast<double>(timeoutUs) * 1e-6);

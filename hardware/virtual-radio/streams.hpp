@@ -75,7 +75,8 @@ class Transmitter final : public Stream {
 
     void activate(Tuning newTuning, double gainDb) override;
     void deactivate() override;
-    int write(const void *const *buffers, size_t asked, int flags, long timeoutUs);
+    int write(const void *const *buffers, size_t asked, int flags, long long timeNs,
+              long timeoutUs);
     int status(int &flags, long timeoutUs);
 
   private:
@@ -88,6 +89,9 @@ class Transmitter final : public Stream {
     std::int64_t lastSignal = 0;
     Sample last;
     bool underflowed = false;
+    // The burst under way came after its time, and is dropped.
+    bool isLate = false;
+    bool owesTimeError = false;
     bool owesAcknowledgement = false;
     int burstEnds = 0;
     std::int64_t beyondFullScale = 0;

@@ -2,6 +2,7 @@
 
 use crate::channel::Knobs;
 use crate::endpoint::Level;
+use crate::link::two_way::{News, Totals};
 use crate::link::{ber::ErrorRates, swap::Swap};
 use crate::media::ItemReport;
 use crate::modem::acquire::inspection::Inspection;
@@ -79,6 +80,9 @@ pub(crate) enum Event {
     },
     /// A later one of the same station replaces an earlier one.
     Swap(Swap),
+    /// A later one replaces an earlier one.
+    Link(Totals),
+    LinkNews(News),
 }
 
 #[derive(Clone, Debug)]

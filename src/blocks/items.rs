@@ -37,6 +37,8 @@ pub(super) struct Samples {
     /// Where the transmitter put frames, as places in the stream, announced no later than their
     /// first samples. They serve annotations and block fading; a receiver drops them unread.
     pub(super) frames: Vec<Range<u64>>,
+    /// After these, a radio or a sound card leaves the air until more come.
+    pub(super) ends_burst: bool,
 }
 
 /// Gives each chunk of a new stream its time.
@@ -46,7 +48,7 @@ pub(super) struct SampleClock(u64);
 impl SampleClock {
     pub(super) fn stamp(&mut self, values: Buffer, signal: Signal, gap: Option<u64>) -> Samples {
         let time = self.0.saturating_add(gap.unwrap_or(0));
-        let samples = Samples { values, signal, time, gap, frames: Vec::new() };
+        let samples = Samples { values, signal, time, gap, frames: Vec::new(), ends_burst: false };
         self.0 = time.saturating_add(samples.len() as u64);
         samples
     }

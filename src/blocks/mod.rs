@@ -14,6 +14,7 @@ pub(crate) mod event;
 mod inspector;
 mod items;
 mod mapper;
+mod null_sink;
 mod pattern_source;
 mod pulse_shaper;
 #[cfg_attr(not(feature = "radio"), path = "no_radio.rs")]
@@ -33,6 +34,7 @@ mod stages;
 mod tests;
 mod throttle;
 mod tone;
+mod two_way;
 
 pub(crate) use ber_meter::MeterOptions;
 pub(crate) use event::Event;
@@ -41,6 +43,7 @@ pub(crate) use relay::StationOptions;
 pub(crate) use run::run;
 pub(crate) use shared::{Operator, Shared};
 pub(crate) use tone::ToneOptions;
+pub(crate) use two_way::TurnaroundOptions;
 
 use items::Samples;
 use receiver::ReceiverBlock;
@@ -49,7 +52,7 @@ use stages::{Forward, Stage};
 type Context = crate::graph::Context<Shared>;
 pub(crate) type BlockType = crate::graph::BlockType<Shared>;
 
-pub(crate) static BLOCKS: [BlockType; 24] = [
+pub(crate) static BLOCKS: [BlockType; 28] = [
     BlockType::source::<source_encoder::SourceEncoder>(
         "source_encoder",
         "Reads files, pictures, speech and text, and cuts them into packets",
@@ -82,6 +85,7 @@ pub(crate) static BLOCKS: [BlockType; 24] = [
         "throttle",
         "Passes samples on no faster than their sample rate",
     ),
+    BlockType::block::<null_sink::NullSink>("null_sink", "Drops samples"),
     BlockType::block::<adder::Adder>(
         "adder",
         "Adds two streams of samples, for as long as the longer; the second input is NAME.second",
@@ -110,6 +114,15 @@ pub(crate) static BLOCKS: [BlockType; 24] = [
     BlockType::block::<inspector::Inspector>(
         "inspector",
         "Measures samples, and looks for a marola signal at any offset and symbol rate",
+    ),
+    BlockType::block::<two_way::OnAir>(
+        "link",
+        "Is a two-way station between a sample_source and a sample_sink",
+    ),
+    BlockType::source::<two_way::Piped>("piped_link", "Is a two-way station on a pair of pipes"),
+    BlockType::source::<two_way::Simulated>(
+        "simulated_link",
+        "Is a two-way station with a simulated peer, and gives what it hears",
     ),
     BlockType::block::<relay::RelayBlock>(
         "relay",

@@ -4,7 +4,8 @@ use super::items::{SampleClock, Samples, Symbols};
 use super::{Context, Event, Shared};
 use crate::dsp::{C32, recycled::Spares};
 use crate::graph::{Block, Build, Output};
-use crate::modem::{Signal, frame::layout::random_qpsk, signal::WaveformOptions, transmit::Shaper};
+use crate::modem::transmit::{LEAD_SEED, Shaper};
+use crate::modem::{Signal, frame::layout::random_qpsk, signal::WaveformOptions};
 use crate::threads::lock;
 use anyhow::Result;
 use std::ops::Range;
@@ -13,9 +14,6 @@ use std::ops::Range;
 const PIECE: f64 = 32_768.0;
 /// After a stop, so many more are sent, which at ordinary rates completes the frame.
 const PIECES_AFTER_STOP: usize = 32;
-
-/// Any that the frames do not use.
-const LEAD_SEED: u64 = 9;
 
 pub(super) struct PulseShaper {
     /// Made when the first frame says how many antennas there are.

@@ -6,9 +6,12 @@ use super::{Context, sample_sink::Drain, sample_source::Feed};
 use crate::endpoint::radio::{Chunk, Options, Report, Sink, Source, Supervisor};
 use crate::endpoint::{Signal, SinkOptions, SourceOptions};
 use crate::graph::Output;
+use crate::link::Air;
 use crate::threads::{Stop, lock};
-use anyhow::Result;
-use std::time::Duration;
+use anyhow::{Context as _, Result};
+use std::time::{Duration, Instant};
+
+const NAP: Duration = Duration::from_millis(5);
 
 impl Supervisor for Context {
     fn stop(&self) -> &Stop {
@@ -40,12 +43,44 @@ pub(super) fn source(
     let (format, channels) = ("cf32".into(), source.signal().channels);
     let origin =
         Origin { container: "radio", format, channels, samples: None, rate_is_assumed: false };
-    Ok((Box::new(RadioFeed { source, clock: SampleClock::default() }), origin))
+    lock(&context.air).is_receiving |= source.is_half_duplex;
+    let (clock, context) = (SampleClock::default(), context.clone());
+    Ok((Box::new(RadioFeed { source, clock, paused: None, context }), origin))
 }
 
 struct RadioFeed {
     source: Source<Context>,
     clock: SampleClock,
+    /// Since when, and the samples that have been counted for that.
+    paused: Option<(Instant, u64)>,
+    context: Context,
+}
+
+impl RadioFeed {
+    /// Makes way for a station's burst, and says whether it is doing so. Meanwhile it sends only the time.
+    fn make_way(&mut self, output: &mut Output<Samples>) -> Result<bool> {
+        let mut air = lock(&self.context.air);
+        let is_keyed = air.is_keyed;
+        air.is_receiving |= !is_keyed;
+        drop(air);
+        match (is_keyed, self.paused) {
+            (true, None) => {
+                self.source.pause();
+                (lock(&self.context.air).is_receiving, self.paused) =
+                    (false, Some((Instant::now(), 0)));
+            }
+            (true, Some(_)) => std::thread::sleep(NAP),
+            (false, Some(_)) => self.source.resume()?,
+            (false, None) => {}
+        }
+        if let Some((since, counted)) = &mut self.paused {
+            let (signal, earlier) = (self.source.signal(), *counted);
+            *counted = (since.elapsed().as_secs_f64() * signal.sample_rate) as u64;
+            output.send(self.clock.stamp(Vec::new().into(), signal, Some(*counted - earlier)));
+        }
+        self.paused.take_if(|_| !is_keyed);
+        Ok(is_keyed)
+    }
 }
 
 impl Feed for RadioFeed {
@@ -54,7 +89,11 @@ impl Feed for RadioFeed {
     }
 
     fn feed(&mut self, most: u64, output: &mut Output<Samples>) -> Result<Option<u64>> {
+        if self.source.is_half_duplex && self.make_way(output)? {
+            return Ok(Some(0));
+        }
         let count = self.source.read(most)?;
+        lock(&self.context.air).anchor = self.source.anchor;
         while output.has_room()
             && let Some(Chunk { values, gap }) = self.source.take()
         {
@@ -66,6 +105,7 @@ impl Feed for RadioFeed {
     fn finish(&mut self, output: &mut Output<Samples>) {
         let signal = self.signal();
         self.source.finish(|chunk| output.send(self.clock.stamp(chunk.values, signal, chunk.gap)));
+        lock(&self.context.air).is_receiving = false;
     }
 }
 
@@ -76,18 +116,31 @@ pub(super) fn sink(
 ) -> Result<Box<dyn Drain>> {
     let options = Options::new(endpoint, "tx", stated.radio, &stated.placement)?;
     Ok(Box::new(RadioDrain {
+        is_timed: options.is_timed,
         sink: Sink::open(options, context.clone())?,
         context: context.clone(),
     }))
 }
 
 struct RadioDrain {
+    is_timed: bool,
     sink: Sink<Context>,
     context: Context,
 }
 
 impl Drain for RadioDrain {
-    fn drain(&mut self, Samples { values, signal, .. }: &Samples) -> Result<bool> {
+    fn drain(&mut self, Samples { values, signal, time, .. }: &Samples) -> Result<bool> {
+        if self.is_timed {
+            let anchor = lock(&self.context.air)
+                .anchor
+                .context("a timed sink needs the same radio as its graph's source")?;
+            return self.sink.write_at(values, signal, *time, anchor).map(|()| true);
+        }
+        while matches!(*lock(&self.context.air), Air { is_keyed: true, is_receiving: true, .. })
+            && !self.context.stop().is_requested()
+        {
+            std::thread::sleep(NAP);
+        }
         let goes_on = self.sink.write(values, signal, signal.width())?;
         lock(&self.context.air).started = self.sink.started();
         Ok(goes_on)

@@ -58,7 +58,7 @@ impl<In> ReceiverBlock<In> {
         let mut frames = Vec::new();
         let winner = self.rivals.iter_mut().position(|rival| {
             step(rival, &mut |frame| frames.push(frame));
-            rival.has_found
+            rival.latest.is_some()
         });
         match winner {
             Some(at) => {

@@ -99,6 +99,7 @@ impl RecordingFeed {
             time: 0,
             gap: None,
             frames: Vec::new(),
+            ends_burst: false,
         };
         self.channels.iter().for_each(|channels| samples.keep_channels(channels));
         let level =

@@ -3,7 +3,7 @@
 use super::event::{FrameReport, View};
 use super::{Context, Event, items::Samples};
 use crate::dsp::{channel_of, spectrum::Spectrum, to_db};
-use crate::link::Losses;
+use crate::link::{Losses, two_way::sender_named};
 use crate::media::{Content, station};
 use crate::modem::acquire::{inspection::Inspection, survey::Survey};
 use crate::modem::demodulate::comparison::Comparator;
@@ -101,11 +101,12 @@ impl Reporter {
             symbol_rate: signal.symbol_rate,
             preset: signal.preset.map(|preset| preset.name),
         }));
-        if let (Some(Content::Station), Payload::Intact(bytes)) =
-            (Content::numbered(header.tag.content), &frame.payload)
-        {
-            self.context.report(Event::Station(station::decode(bytes)));
-        }
+        let callsign = match (Content::numbered(header.tag.content), &frame.payload) {
+            (Some(Content::Station), Payload::Intact(bytes)) => Some(station::decode(bytes)),
+            (Some(Content::LinkControl), Payload::Intact(bytes)) => sender_named(bytes),
+            _ => None,
+        };
+        callsign.into_iter().for_each(|callsign| self.context.report(Event::Station(callsign)));
         let Some((_, _, pace)) = &mut self.views else { return };
         let start = sync.samples.start as f64 / signal.sample_rate;
         let seconds = header.air_symbols() as f64 / signal.symbol_rate;

@@ -2,6 +2,7 @@
 
 use super::{BlockType, Event, Operator, Shared};
 use crate::graph::{Flowgraph, Graph};
+use crate::link::two_way::Totals;
 use anyhow::Result;
 use std::sync::Arc;
 
@@ -36,6 +37,10 @@ fn of_an_empty_run(flowgraph: &Flowgraph) -> impl Iterator<Item = Event> {
         match block_type {
             "receiver" | "iterative_decoder" => Some(Event::Receiving),
             "ber_meter" => Some(Event::ErrorRates { second: None, total: Default::default() }),
+            "link" | "piped_link" | "simulated_link" => Some(Event::Link(Totals {
+                items_owed: given.get("call").iter().len(),
+                ..Totals::default()
+            })),
             "pulse_shaper" => Some(Event::Sending { frames: Some(1) }),
             _ => (is_piped("to") || is_piped("out")).then_some(Event::UsingStandardOutput),
         }

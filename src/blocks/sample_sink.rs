@@ -3,6 +3,7 @@
 use super::{Context, Event, Shared, card, items::Samples, radio, recording};
 use crate::endpoint::{Endpoint, SinkOptions};
 use crate::graph::{Block, Build, Nothing, Output};
+use crate::threads::lock;
 use anyhow::Result;
 
 /// A recording, a radio or a sound card.
@@ -10,6 +11,7 @@ pub(super) trait Drain: Send {
     /// False if no more is wanted.
     fn drain(&mut self, samples: &Samples) -> Result<bool>;
 
+    /// A radio or a sound card may be given another burst afterwards.
     fn finish(&mut self) -> Result<()>;
 }
 
@@ -45,6 +47,10 @@ impl Block for SampleSink {
             });
         } else {
             self.context.stop().request();
+        }
+        if samples.ends_burst {
+            self.drain.finish()?;
+            lock(&self.context.air).is_keyed = false;
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ use crossbeam_channel::Sender;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 /// One tracker cannot feed more threads than this.
 const MAX_THREADS: usize = 16;
@@ -21,6 +22,9 @@ const MAX_THREADS: usize = 16;
 #[derive(Clone, Default)]
 pub(crate) struct Operator {
     pub(crate) stop: Stop,
+    /// Asks a station to leave the air properly, and how long that would take, if it owes its callsign.
+    pub(crate) leave: Stop,
+    pub(crate) farewell: Arc<Mutex<Option<Duration>>>,
     /// Someone wants spectra, constellations and previews, which otherwise are not worth making.
     pub(crate) watching: bool,
     pub(crate) knobs: Arc<Mutex<Knobs>>,

@@ -7,7 +7,8 @@ use crate::media::inbox::{DEFAULT_FOLDER, SavingOptions};
 use crate::modem::frame::header::MAX_PAYLOAD_BYTES;
 use crate::modem::preset::SSB;
 use crate::modem::signal::{SignalOptions, WaveformOptions};
-use crate::modem::{ReceiverOptions, Tag};
+use crate::modem::{Header, ReceiverOptions, Tag};
+use crate::scheme::Mode;
 use crate::settings::{Flags, Given, Options, settings, whole};
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -66,6 +67,19 @@ pub(super) fn share_out(mut maker: Given, mut sink: Given) -> Result<[Given; 2]>
     Ok([maker, sink])
 }
 
+fn picture_bytes(frame: &Header, symbol_rate: f64) -> String {
+    let count = (PICTURE_SECONDS * symbol_rate / frame.block_symbols() as f64).round().max(1.0);
+    (count as usize * frame.payload_bytes).to_string()
+}
+
+/// Gives a two-way station's pictures the size that they would be broadcast at, under any preset.
+pub(super) fn with_picture_bytes(station: Given, signal: &Given) -> Result<Given> {
+    let Some(preset) = SignalOptions::read(signal)?.preset else { return Ok(station) };
+    let mode = Mode::named(preset.mode)?;
+    let frame = Header::new(&mode, mode.frame_bytes, Tag::default())?;
+    Ok(station.with("picture_bytes", picture_bytes(&frame, preset.symbol_rate)))
+}
+
 /// Starts a graph that makes samples from the packets of `source`. Its last block is `shaper`.
 pub(super) fn transmitter(
     (source, mut packets): End,
@@ -81,9 +95,7 @@ pub(super) fn transmitter(
         .header(bytes, Tag::default(), 1)
         .with_context(|| size.origins.name("frame_bytes"))?;
     if signal.preset.is_some() && source == "source_encoder" {
-        let count =
-            (PICTURE_SECONDS * signal.symbol_rate / header.block_symbols() as f64).round().max(1.0);
-        packets = packets.with("picture_bytes", (count as usize * bytes).to_string());
+        packets = packets.with("picture_bytes", picture_bytes(&header, signal.symbol_rate));
     }
     encoder.take(&["frame_bytes"]);
     graph.add(None, "source", source, packets.with("packet_bytes", bytes.to_string()));
@@ -136,6 +148,14 @@ pub(super) fn reader(source: Given) -> Flowgraph {
     let mut graph = Flowgraph::default();
     graph.add(None, "source", "sample_source", source);
     graph
+}
+
+/// Adds a throttle if one is wanted, and returns the block that then gives the samples.
+pub(super) fn pace(graph: &mut Flowgraph, after: &'static str, is_paced: bool) -> &'static str {
+    if is_paced {
+        graph.add(Some(after), "throttle", "throttle", Given::default());
+    }
+    if is_paced { "throttle" } else { after }
 }
 
 /// Adds a branch for `--record`.

@@ -3,13 +3,14 @@
 use super::Runner;
 use super::chains::{self, End};
 use super::flags::{PrintFlag, WebFlag, inputs};
+use crate::blocks::TurnaroundOptions;
 use crate::endpoint::FormatOptions;
 use crate::graph::Flowgraph;
 use crate::link::SimulatorOptions;
 use crate::media::{inbox::SavingOptions, outbox::SendingOptions};
 use crate::modem::{ReceiverOptions, signal::WaveformOptions};
 use crate::scheme::modes::DEFAULT_MODE;
-use crate::settings::{Flags, Given};
+use crate::settings::Flags;
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -24,8 +25,13 @@ pub(super) struct Args {
     pub(super) sending: Flags<SendingOptions>,
     #[command(flatten)]
     pub(super) saving: Flags<SavingOptions>,
+    /// Run two stations, which adapt to the channel and send again what is lacking
+    #[arg(long, help_heading = None::<&str>)]
+    pub(super) two_way: bool,
     #[command(flatten)]
     pub(super) link: Link,
+    #[command(flatten)]
+    pub(super) turnaround: Flags<TurnaroundOptions>,
 }
 
 // All that lies between the packets of a loopback and its frames.
@@ -64,22 +70,46 @@ impl Link {
             .or("delay", "random")
             .or("phase", "random");
         graph.add(Some("shaper"), "channel", "channel", channel.or("mode", DEFAULT_MODE));
-        let received = if self.is_paced() { "throttle" } else { "channel" };
-        if self.is_paced() {
-            graph.add(Some("channel"), "throttle", "throttle", Given::default());
-        }
+        let received = chains::pace(&mut graph, "channel", self.is_paced());
         let receiver = chains::under_preset(self.receiver.given(), &self.waveform)?
             .or("mode", DEFAULT_MODE)
             .into();
         chains::receiver(&mut graph, received, &receiver, sink)?;
+        self.recorded(graph, received)
+    }
+
+    fn recorded(&self, mut graph: Flowgraph, after: &str) -> Result<Flowgraph> {
         if let Some(path) = &self.record {
-            chains::record(&mut graph, received, path, self.format.given())?;
+            chains::record(&mut graph, after, path, self.format.given())?;
         }
         Ok(graph)
     }
 }
 
+fn two_stations(Args { sending, saving, link, turnaround, .. }: &Args) -> Result<Flowgraph> {
+    let (mut framing, mut receiver, mut channel) =
+        (link.framing.given(), link.receiver.given(), link.channel.given());
+    let station = sending.given().and(saving).and(&framing.take(&["callsign"])).or("callsign", "A");
+    for (_, text) in framing.iter() {
+        tracing::warn!("{}: has no effect with --two-way, which chooses for itself", text.origin);
+    }
+    [&mut receiver, &mut channel].into_iter().for_each(|given| drop(given.take(&["mode"])));
+    let station =
+        station.and(&receiver).with("peer", "B").with("call", "true").with("loopback", "true");
+    let (graph, heard) = super::two_way::simulated(
+        station,
+        &link.waveform,
+        &channel.and(turnaround),
+        link.is_paced(),
+    )?;
+    link.recorded(graph, heard)
+}
+
 pub(super) fn flowgraph(args: &Args) -> Result<Flowgraph> {
+    if args.two_way {
+        return two_stations(args);
+    }
+    args.turnaround.origins().warn_if_given(&["turnaround"], "has no effect without --two-way");
     let (sink, saving) = chains::inbox(&args.saving);
     let sink = (sink, saving.with("compare", "true"));
     args.link.flowgraph(("source_encoder", args.sending.given()), sink)

@@ -15,6 +15,7 @@ mod manual;
 mod modes;
 mod record;
 mod relay;
+mod relay_part;
 mod reproduce;
 mod run;
 mod runner;
@@ -22,6 +23,7 @@ mod rx;
 mod sim;
 mod train;
 mod tune;
+mod two_way;
 mod tx;
 
 use anyhow::Context;
@@ -50,6 +52,8 @@ enum Command {
     Demo(demo::Args),
     Tx(tx::Args),
     Rx(rx::Args),
+    Station(two_way::Station),
+    Send(two_way::Send),
     Loopback(loopback::Args),
     Channel(channel::Args),
     Record(record::Args),
@@ -97,6 +101,8 @@ fn dispatch(cli: Cli) -> anyhow::Result<u8> {
         Command::Demo(args) => demo::run(args, runner),
         Command::Tx(args) => tx::run(args, runner),
         Command::Rx(args) => rx::run(args, runner),
+        Command::Station(args) => two_way::station(args, runner),
+        Command::Send(args) => two_way::send(args, runner),
         Command::Loopback(args) => loopback::run(args, runner),
         Command::Channel(args) => channel::run(args, runner),
         Command::Record(args) => record::run(args, runner),

@@ -15,12 +15,15 @@ use anyhow::{Context, Result, bail, ensure};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-/// Two stations swap files through a compute-and-forward relay, in the simulator
+/// Two stations swap files through a compute-and-forward relay: in the simulator, or each part on a radio
 #[derive(clap::Args)]
 #[command(
     after_help = "Station A's oscillators are high by --cfo and --clock-ppm, and B's as far low.\n\n\
-    Example: marola relay notes.pdf photo.jpg --channel rayleigh --snr 25",
-    mut_arg("out", |arg| arg.help("What station A receives is saved in DIR/a, and B in DIR/b [default: received]")),
+    Examples:\n  marola relay notes.pdf photo.jpg --channel rayleigh --snr 25\n  \
+    marola relay --hub --radio radio:usrp --freq 433.92M\n  \
+    marola relay notes.pdf --side a --radio radio:usrp --freq 433.92M",
+    mut_arg("symbol_rate", |arg| arg.help("Symbols a second [default: 250k; on radios 20k]")),
+    mut_arg("out", |arg| arg.help("What station A receives is saved in DIR/a, and B in DIR/b; with --side, in DIR [default: received]")),
     mut_arg("channel", |arg| arg.help("awgn, rayleigh or rice; all four paths fade apart [default: awgn]")),
     mut_arg("snr", |arg| arg.help("Es/N0 of one sender at full power, on every path [default: no noise]")),
     mut_arg("doppler", |arg| arg.help("Greatest Doppler shift: a fraction of the symbol rate, or with Hz [default: 2e-6]")),
@@ -34,10 +37,12 @@ use std::path::{Path, PathBuf};
     mut_arg("rx_antennas", |arg| arg.hide(true))
 )]
 pub(super) struct Args {
-    /// Station A's file
-    a: PathBuf,
+    /// Station A's file, or with --side this station's
+    #[arg(required_unless_present = "hub")]
+    a: Option<PathBuf>,
     /// Station B's file
-    b: PathBuf,
+    #[arg(required_unless_present_any = ["hub", "side"], conflicts_with_all = ["hub", "side"])]
+    b: Option<PathBuf>,
     #[command(flatten)]
     station: Flags<StationOptions>,
     /// Also record what the relay hears
@@ -49,6 +54,8 @@ pub(super) struct Args {
     waveform: Flags<WaveformOptions>,
     #[command(flatten)]
     channel: Flags<SimulatorOptions>,
+    #[command(flatten)]
+    part: super::relay_part::Args,
 }
 
 /// A flag's value, which a relay holds to a narrower range than a channel does.
@@ -60,7 +67,7 @@ fn number(flags: &Given, key: &str, unit: &str, most: f64) -> Result<Option<f64>
     given.map(read).transpose()
 }
 
-fn flowgraph(args: &Args) -> Result<Flowgraph> {
+fn flowgraph(args: &Args, [a, b]: [&PathBuf; 2]) -> Result<Flowgraph> {
     let (flags, only) = (&args.channel, |keys: &[&str]| args.channel.given().take(keys));
     if let Some((_, text)) =
         only(&["block_symbols", "paths", "signal_power", "rx_antennas"]).iter().next()
@@ -75,10 +82,7 @@ fn flowgraph(args: &Args) -> Result<Flowgraph> {
         kind != "iid" && kind != "block",
         "--channel: a relay steers by gains that last; choose awgn, rayleigh or rice"
     );
-    ensure!(
-        args.a != Path::new("-") || args.b != args.a,
-        "only one station can send standard input"
-    );
+    ensure!(a != Path::new("-") || b != a, "only one station can send standard input");
     let mode = args.station.given().take(&["mode"]).or("mode", relay::DEFAULT_MODE);
     let symbol_rate = number(&args.waveform, "symbol_rate", "Hz", 1e10)?;
     let symbol_rate = symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE).abs();
@@ -99,7 +103,7 @@ fn flowgraph(args: &Args) -> Result<Flowgraph> {
     graph.add(None, "air", "air_source", args.waveform.given());
     graph.add(Some("air"), "noise", "channel", seeded(noise.clone(), &mut random));
     graph.add(Some("noise"), "relay", "relay", mode.clone());
-    for (name, input, sign) in [("a", &args.a, 1.0), ("b", &args.b, -1.0)] {
+    for (name, input, sign) in [("a", a, 1.0), ("b", b, -1.0)] {
         let delay = delay.unwrap_or((1000.0 * random.uniform()).round() / 100.0);
         let mut path = |cfo_hz: f64, ppm: f64, phase: &OsStr| {
             let numbers = [("cfo", cfo_hz), ("clock_ppm", ppm), ("delay", delay)];
@@ -128,5 +132,21 @@ fn flowgraph(args: &Args) -> Result<Flowgraph> {
 }
 
 pub(super) fn run(args: Args, runner: Runner) -> Result<u8> {
-    runner.run(&flowgraph(&args)?, args.print)
+    let graph = match args.a.as_ref().zip(args.b.as_ref()) {
+        Some((a, b)) => {
+            args.part.refuse_in_the_simulator().and_then(|()| flowgraph(&args, [a, b]))?
+        }
+        None => {
+            if let Some((_, text)) = args.channel.iter().find(|(key, _)| *key != "mode") {
+                bail!("{} is for the simulator, which takes two files and no --radio", text.origin);
+            }
+            let mut graph =
+                args.part.flowgraph(args.a.as_deref(), &args.station, &args.waveform)?;
+            args.record.iter().try_for_each(|path| {
+                chains::record(&mut graph, "source", path, Given::default())
+            })?;
+            graph
+        }
+    };
+    runner.run(&graph, args.print)
 }

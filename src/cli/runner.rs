@@ -6,11 +6,11 @@ use crate::formats::text::harmless_json;
 use crate::graph::Flowgraph;
 use crate::lab::{MonteCarlo, Trials};
 use crate::monitor::{Status, Tally, Web, say};
-use crate::threads::Stop;
+use crate::threads::{Stop, lock};
 use anyhow::{Context, Result, bail};
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A second Ctrl-C exits at once, but not before a radio has had this long to leave the air.
 const OFF_AIR: Duration = Duration::from_millis(800);
@@ -25,14 +25,22 @@ pub(super) struct Runner {
 
 impl Runner {
     pub(super) fn new(json: bool) -> Result<Self> {
-        let (operator, mut pressed) = (Operator::default(), None::<Instant>);
-        let stop = operator.stop.clone();
-        let on_signal = move || match pressed.replace(Instant::now()) {
-            Some(first) => {
-                std::thread::sleep(OFF_AIR.saturating_sub(first.elapsed()));
+        let operator = Operator::default();
+        let Operator { stop, leave, farewell, .. } = operator.clone();
+        let on_signal = move || {
+            if leave.is_requested() {
+                stop.request();
+                let since = stop.requested_at().map_or(Duration::ZERO, |at| at.elapsed());
+                std::thread::sleep(OFF_AIR.saturating_sub(since));
                 exit_at_once(2)
             }
-            None => stop.request(),
+            leave.request();
+            let Some(grace) = *lock(&farewell) else { return stop.request() };
+            let stop = stop.clone();
+            std::thread::spawn(move || {
+                std::thread::sleep(grace);
+                stop.request()
+            });
         };
         ctrlc::set_handler(on_signal).context("cannot listen for Ctrl-C")?;
         Ok(Self { json, operator, web_address: None, web: None, tally: Tally::default() })

@@ -37,6 +37,11 @@ impl UpperSideband {
         Self { ffts, response, reach, channels, held: vec![C32::ZERO; reach * channels] }
     }
 
+    /// The most samples that may have gone in and not yet come out.
+    pub(crate) fn most_held(&self) -> usize {
+        self.response.len() - self.reach
+    }
+
     /// Replaces the samples with those that are ready. The stream keeps its length and its timing, and
     /// with `last` the rest of it comes out.
     pub(crate) fn process(&mut self, samples: &mut Vec<C32>, last: bool) {

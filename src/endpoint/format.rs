@@ -46,6 +46,19 @@ impl Format {
         self.1 == Parts::Real
     }
 
+    /// Refuses a signal that samples in this format could not hold.
+    pub(super) fn check_fits(self, signal: &super::Signal) -> Result<()> {
+        anyhow::ensure!(
+            !self.is_real()
+                || !signal.symbol_rate_is_known
+                || signal.offset_hz >= signal.width() / 2.0 - 1.0,
+            "{} is sound, which holds only what lies above 0 Hz; choose a --preset, or an --offset of {}Hz or more",
+            self.name(),
+            crate::formats::text::short(signal.width() / 2.0)
+        );
+        Ok(())
+    }
+
     /// Any name may end in `_le` or `_be`. A real one is marola's name for the complex one without its
     /// `c`, or SigMF's with an `r` for it.
     pub(crate) fn named(name: &str) -> Result<Self> {

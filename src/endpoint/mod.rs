@@ -2,6 +2,7 @@
 
 #[cfg(feature = "audio")]
 pub(crate) mod audio;
+mod duplex;
 mod format;
 mod gnuradio;
 mod layout;
@@ -21,6 +22,7 @@ mod source;
 mod wav;
 mod writer;
 
+pub(crate) use duplex::Duplex;
 pub(crate) use format::Format;
 pub(crate) use player::{Chunk, Player};
 pub(crate) use reader::Reader;
@@ -29,7 +31,7 @@ pub(crate) use sigmf::{Annotator, Note};
 pub(crate) use sound::{Intake, Level};
 
 pub(crate) use crate::modem::Signal;
-pub(crate) use options::{FormatOptions, RadioOptions, SinkOptions, SourceOptions};
+pub(crate) use options::{FormatOptions, KeyingOptions, RadioOptions, SinkOptions, SourceOptions};
 
 #[cfg(feature = "audio")]
 pub(crate) use options::Ptt;

@@ -4,7 +4,7 @@ use super::{Endpoint, Facts, Format, Signal};
 use crate::formats::text::quantity;
 use crate::modem::preset::{Preset, SOUND_RATE, SSB};
 use crate::modem::signal::{Placement, RATES, SignalOptions};
-use crate::settings::{Group, Rule, number, parsed, settings, whole};
+use crate::settings::{Group, Rule, number, parsed, settings, switch, whole};
 use anyhow::{Context, Result};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -146,6 +146,9 @@ settings! {
         pub(crate) bandwidth_hz as "bandwidth": Option<f64> = number("HZ", "Hz", RATES),
         /// For a radio: how fast its crystal runs, in parts per million
         pub(crate) ppm: f64 = number("PPM", "ppm", -1e3..=1e3).or("0"),
+        /// For a relay's radio, on both its source and its sink: send each burst at its own time by the
+        /// clock that receives
+        pub(crate) is_timed as "timed": bool = switch().without_flag(),
     }
 }
 

@@ -86,14 +86,7 @@ impl Writer {
 
     /// May wait for a named pipe's reader.
     pub(crate) fn create(endpoint: &Endpoint, format: Format, signal: &Signal) -> Result<Self> {
-        anyhow::ensure!(
-            !format.is_real()
-                || !signal.symbol_rate_is_known
-                || signal.offset_hz >= signal.width() / 2.0 - 1.0,
-            "{} is sound, which holds only what lies above 0 Hz; choose a --preset, or an --offset of {}Hz or more",
-            format.name(),
-            short(signal.width() / 2.0)
-        );
+        format.check_fits(signal)?;
         let path = endpoint.files().pop();
         let name = path.map_or("standard output".into(), |path| path.display().to_string());
         let mut file = path.map(create).transpose()?;

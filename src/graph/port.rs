@@ -204,7 +204,6 @@ impl<T: Item> Output<T> {
     }
 
     /// Whether a [`send`](Self::send) would not wait. A live source must never wait.
-    #[cfg(feature = "radio")]
     pub(crate) fn has_room(&self) -> bool {
         self.0.iter().all(|link| !link.end.is_full())
     }

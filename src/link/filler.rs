@@ -23,6 +23,14 @@ pub(crate) struct Air {
     /// These two flow the other way: all that is to be sent, if that is known beforehand.
     pub(crate) planned_packets: Option<u64>,
     pub(crate) planned_seconds: Option<f64>,
+    /// A two-way station sets this as it starts a burst, and the sink clears it once that has left the air.
+    pub(crate) is_keyed: bool,
+    /// A half-duplex radio is receiving, and must stop before it can transmit.
+    #[cfg(feature = "radio")]
+    pub(crate) is_receiving: bool,
+    /// A sample that a radio has received lately, and its time in nanoseconds by that radio's clock.
+    #[cfg(feature = "radio")]
+    pub(crate) anchor: Option<(u64, i64)>,
 }
 
 #[derive(Default)]

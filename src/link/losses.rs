@@ -29,6 +29,10 @@ impl Losses {
     pub(crate) fn before(&mut self, frame: &Decoded) -> u64 {
         let (tag, start, length) =
             (frame.header.tag, frame.sync.start, frame.header.air_symbols() as f64);
+        // A link sends again whatever is lost, and does not count from 0.
+        if tag.is_of_a_link() {
+            return 0;
+        }
         let earlier = self
             .0
             .iter()

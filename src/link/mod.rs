@@ -6,6 +6,7 @@ mod filler;
 mod losses;
 mod simulator;
 pub(crate) mod swap;
+pub(crate) mod two_way;
 
 pub(crate) use broadcast::{Broadcaster, FramingOptions, Packet, PacketOptions};
 pub(crate) use filler::Air;

@@ -2,7 +2,7 @@
 
 use crate::dsp::C32;
 use crate::media::exchange::{Exchange, HEAD_BYTES};
-use crate::media::{file::FileSender, inbox::FileAssembler, input::Input};
+use crate::media::{file, file::FileSender, inbox::FileAssembler, input::Input};
 use crate::modem::Signal;
 use crate::modem::relay::{Mail, Station, Timetable};
 use crate::threads::Stop;
@@ -26,6 +26,11 @@ pub(crate) struct Swap {
     pub(crate) routed_symbols: u64,
     /// When it had the other's whole file, in symbols from its start.
     pub(crate) received_at: Option<f64>,
+    /// For a station that runs alone: the other's bytes and routed symbols; the start of the round in
+    /// which the relay first heard both; and when its own file was last acknowledged further.
+    pub(crate) other: Option<[u64; 2]>,
+    pub(crate) joined_at: Option<f64>,
+    pub(crate) acknowledged_at: f64,
 }
 
 /// The file that goes, and the one that comes.
@@ -33,6 +38,7 @@ struct Transfer {
     exchange: Exchange,
     files: FileAssembler,
     packets_received: u64,
+    timetable: Timetable,
     swap: Swap,
 }
 
@@ -46,11 +52,19 @@ impl Mail for Transfer {
     }
 
     fn deliver(&mut self, round: u64, payload: &[u8], symbols: f64) -> Result<()> {
-        let Some(packet) = self.exchange.accept(round, payload) else { return Ok(()) };
+        self.swap.joined_at.get_or_insert(symbols - self.timetable.first_delivery_symbols() as f64);
+        let (earlier, packet) =
+            (self.exchange.acknowledged(), self.exchange.accept(round, payload));
+        if self.exchange.acknowledged() > earlier {
+            self.swap.acknowledged_at = symbols;
+        }
+        let Some(packet) = packet else { return Ok(()) };
         self.packets_received += 1;
         self.files.accept(packet, false)?;
-        if self.files.any_finished() {
+        if let Some(bytes) = self.files.finished_bytes {
+            let frames = bytes.div_ceil((self.timetable.payload_bytes() - file::HEAD_BYTES) as u64);
             self.swap.received_at.get_or_insert(symbols);
+            self.swap.other = Some([bytes, frames * self.timetable.frame_symbols() as u64]);
         }
         Ok(())
     }
@@ -58,7 +72,6 @@ impl Mail for Transfer {
 
 pub(crate) struct Swapper {
     number: usize,
-    timetable: Timetable,
     /// Made when the first samples say their rate.
     station: Option<Station>,
     transfer: Transfer,
@@ -88,8 +101,14 @@ impl Swapper {
             ..Swap::default()
         };
         let exchange = Exchange::new(Box::new(sender), message_bytes);
-        let transfer = Transfer { exchange, files: files()?, packets_received: 0, swap };
-        Ok(Self { number, timetable, station: None, transfer, progress: Default::default() })
+        let transfer = Transfer {
+            exchange,
+            files: files()?,
+            packets_received: 0,
+            timetable: timetable.clone(),
+            swap,
+        };
+        Ok(Self { number, station: None, transfer, progress: Default::default() })
     }
 
     /// Appends what is to be sent, and says whether [`swap`](Self::swap) has changed.
@@ -100,7 +119,7 @@ impl Swapper {
         received: &[C32],
         samples: &mut Vec<C32>,
     ) -> Result<bool> {
-        let start = || Station::new(self.number, self.timetable.clone(), signal);
+        let start = || Station::new(self.number, self.transfer.timetable.clone(), signal);
         let station = self.station.get_or_insert_with(start);
         station.process(time, received, &mut self.transfer, samples)?;
         let Transfer { exchange, packets_received, .. } = &self.transfer;

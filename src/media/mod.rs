@@ -11,6 +11,7 @@ pub(crate) mod layered;
 pub(crate) mod manifest;
 pub(crate) mod opus;
 pub(crate) mod outbox;
+pub(crate) mod parcel;
 pub(crate) mod pattern;
 pub(crate) mod picture;
 pub(crate) mod quality;
@@ -39,6 +40,9 @@ pub(crate) enum Content {
     Relay = 9,
     /// A program's own, through the library.
     Packet = 10,
+    /// These two are the two-way link's.
+    LinkControl = 11,
+    LinkData = 12,
 }
 
 impl Content {
@@ -55,6 +59,8 @@ impl Content {
             LiveSpeech,
             Relay,
             Packet,
+            LinkControl,
+            LinkData,
         ]
         .into_iter()
         .find(|&kind| kind as u8 == number)

@@ -14,6 +14,11 @@ pub(crate) fn encode(callsign: &str) -> Result<Vec<u8>> {
     Ok(callsign.into())
 }
 
+/// As the two-way link has it, where it is also an address.
+pub(crate) fn callsign(text: &str) -> Result<String> {
+    encode(text.trim()).map(|_| text.trim().to_ascii_uppercase())
+}
+
 /// Whatever was sent, the result is short and printable.
 pub(crate) fn decode(payload: &[u8]) -> String {
     payload

@@ -1,6 +1,6 @@
 //! A tracker whose jobs are gathered into blocks, which are demodulated on the worker pool, and leave in order.
 
-use super::{Combiner, Decoded, Demodulator, Job, Signal, Tracker};
+use super::{Combiner, Decoded, Demodulator, Header, Job, Signal, Tracker};
 use super::{acquire::MAX_SEARCH, demodulate::Batch};
 use crate::dsp::{C32, recycled::Recycled};
 use crate::formats::text::short;
@@ -87,8 +87,8 @@ pub(crate) struct Receiver {
     queue: Queue<Demodulating>,
     queued_symbols: usize,
     other_threads: usize,
-    /// Whether any frame has been found, though it may not have been delivered yet.
-    pub(crate) has_found: bool,
+    /// The latest frame found, though it may not have been delivered yet, and the time of its end.
+    pub(crate) latest: Option<(Header, u64)>,
 }
 
 impl Receiver {
@@ -103,7 +103,7 @@ impl Receiver {
             queue: Queue::new(pool, worker),
             queued_symbols: 0,
             other_threads: pool.threads() - 1,
-            has_found: false,
+            latest: None,
         }
     }
 
@@ -136,7 +136,9 @@ impl Receiver {
 
     fn enqueue(&mut self, searched_until: f64, deliver: Deliver) {
         let mut found = std::mem::take(&mut self.found);
-        self.has_found |= !found.is_empty();
+        if let Some(job) = found.last() {
+            self.latest = Some((job.header.clone(), job.sync.samples.end));
+        }
         for job in found.drain(..) {
             self.combiner.add(job).for_each(|batch| self.start(batch, deliver));
         }

@@ -3,6 +3,7 @@
 mod error_rates;
 mod impairments;
 mod inspection;
+mod link;
 mod relay;
 mod report;
 mod spectrogram;

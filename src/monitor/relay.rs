@@ -35,13 +35,26 @@ impl RelayTally {
     /// Ours counts everything from the first beacon until the later file is whole. The others are
     /// ordinary frames of the same mode and length, back to back, with none lost.
     fn throughputs(&self) -> Option<[f64; 3]> {
-        let (a, b) = (self.stations.get("a")?, self.stations.get("b")?);
-        let (both, longer) =
-            (a.routed_symbols + b.routed_symbols, a.routed_symbols.max(b.routed_symbols));
-        let symbols =
-            [a.received_at?.max(b.received_at?), 2.0 * both as f64, (both + longer) as f64];
-        Some(symbols.map(|symbols| 8.0 * (a.file_bytes + b.file_bytes) as f64 / symbols))
-            .filter(|rates| rates[0] > 0.0)
+        let (bytes, routed, taken) = match Vec::from_iter(self.stations.values())[..] {
+            [a, b] => (
+                a.file_bytes + b.file_bytes,
+                [a.routed_symbols, b.routed_symbols],
+                a.received_at?.max(b.received_at?),
+            ),
+            // On a radio a station may have waited for the other, and knows of its own file only by the answers.
+            [own] if own.acknowledged == own.packets => {
+                let [bytes, routed] = own.other?;
+                (
+                    own.file_bytes + bytes,
+                    [own.routed_symbols, routed],
+                    own.received_at?.max(own.acknowledged_at) - own.joined_at?,
+                )
+            }
+            _ => return None,
+        };
+        let (both, longer) = (routed[0] + routed[1], routed[0].max(routed[1]));
+        let symbols = [taken, 2.0 * both as f64, (both + longer) as f64];
+        Some(symbols.map(|symbols| 8.0 * bytes as f64 / symbols)).filter(|rates| rates[0] > 0.0)
     }
 
     pub(super) fn json(&self) -> Value {
@@ -78,11 +91,13 @@ impl RelayTally {
         let share = |swap: &Swap| {
             format!("; {} has sent {} %", swap.name, 100 * swap.acknowledged / swap.packets.max(1))
         };
-        self.rounds_line() + &self.stations.values().map(share).collect::<String>()
+        let rounds = if self.stations.len() == 1 { "swapping".into() } else { self.rounds_line() };
+        rounds + &self.stations.values().map(share).collect::<String>()
     }
 
     pub(super) fn lines(&self) -> Vec<String> {
-        let mut lines = vec![self.rounds_line()];
+        // A station alone does not know what the relay heard.
+        let mut lines = Vec::from_iter((self.stations.len() != 1).then(|| self.rounds_line()));
         for swap in self.stations.values() {
             let outcome = if swap.received_at.is_some() {
                 ""

@@ -59,7 +59,7 @@ impl Tally {
                 "complete": sent.planned().is_none_or(|planned| sent.frames >= planned),
             })
         });
-        if !self.receiving {
+        if !self.receiving && self.link.is_none() {
             let moved = || json!({"samples": self.samples_written, "sample_rate": self.sample_rate, "gaps": self.gaps, "underflows": self.underflows});
             return sent.unwrap_or_else(moved);
         }
@@ -91,6 +91,7 @@ impl Tally {
         if let Some(sent) = sent {
             report["tx"] = sent;
         }
+        self.link.iter().for_each(|link| report["link"] = link.json());
         report
     }
 
@@ -114,7 +115,7 @@ impl Tally {
                     cut.unwrap_or_default()
                 ));
             }
-            None if self.receiving || self.inspection.is_some() => {}
+            None if self.receiving || self.link.is_some() || self.inspection.is_some() => {}
             None => lines.push(format!(
                 "wrote {} samples, {:.2} s",
                 self.samples_written,
@@ -128,8 +129,10 @@ impl Tally {
                 .filter(|fault| fault.0 > 0)
                 .map(|&(count, noun)| format!("{} in the samples", counted(count, noun))),
         );
-        if self.receiving {
-            self.reception(&mut lines);
+        match &self.link {
+            Some(link) => lines.extend(self.missing.iter().cloned().chain(link.lines())),
+            None if self.receiving => self.reception(&mut lines),
+            None => {}
         }
         lines
     }

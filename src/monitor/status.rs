@@ -52,6 +52,7 @@ impl Status {
     pub(crate) fn announce(&mut self, event: &Event, tally: &Tally) {
         match event {
             Event::Item(item) => say(&item_line(item)),
+            Event::LinkNews(news) => super::link::news_line(news).iter().for_each(|line| say(line)),
             Event::Station(callsign) if tally.is_new_station(callsign) => {
                 say(&format!("heard station {callsign}"))
             }
@@ -95,6 +96,9 @@ fn meter(peak: f32) -> String {
 pub(super) fn progress(tally: &Tally) -> String {
     if let Some(relay) = &tally.relay {
         return relay.progress();
+    }
+    if let Some(link) = &tally.link {
+        return link.progress();
     }
     let share = |done: u64, total: Option<u64>| {
         total.map(|total| format!(" ({} %)", 100 * done / total.max(1))).unwrap_or_default()

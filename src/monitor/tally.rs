@@ -1,6 +1,6 @@
 //! The running totals of a run.
 
-use super::{impairments::Impairments, relay::RelayTally};
+use super::{impairments::Impairments, link::LinkTally, relay::RelayTally};
 use crate::blocks::event::{Event, Origin};
 use crate::channel::{Knobs, VOICE_BAND_HZ};
 use crate::dsp::to_db;
@@ -46,6 +46,7 @@ pub(crate) struct Tally {
     pub(super) error_rates: Option<ErrorRates>,
     pub(crate) inspection: Option<Inspection>,
     pub(super) relay: Option<RelayTally>,
+    pub(super) link: Option<LinkTally>,
 }
 
 #[derive(Default)]
@@ -158,6 +159,8 @@ impl Tally {
             Event::Swap(swap) => {
                 self.relay.get_or_insert_default().stations.insert(swap.name, swap);
             }
+            Event::Link(totals) => self.link.get_or_insert_default().totals = totals,
+            Event::LinkNews(news) => self.link.get_or_insert_default().add(news),
             Event::Station(_) | Event::ItemsMissing(_) | Event::View(_) => {}
         }
     }
@@ -197,6 +200,7 @@ impl Tally {
 
     pub(crate) fn received_nothing(&self) -> bool {
         self.receiving
+            && self.link.is_none()
             && self.items.is_empty()
             && self.error_rates.as_ref().is_none_or(|rates| rates.frames.trials == 0)
     }
@@ -208,6 +212,10 @@ impl Tally {
 
     /// False if a receiver got nothing or only part of a file, or knows of an item that it missed.
     pub(crate) fn succeeded(&self) -> bool {
+        // A stranger's broadcast that came in part is no fault of the link's.
+        if let Some(link) = &self.link {
+            return link.succeeded();
+        }
         !self.received_nothing()
             && self.relay.as_ref().is_none_or(RelayTally::succeeded)
             && !self.earlier_failure

@@ -24,6 +24,13 @@ pub(crate) struct Stretch {
     pub(crate) length: NonZeroU8,
 }
 
+impl Stretch {
+    /// The bits in one part of a codeword's buffer.
+    pub(crate) fn part_bits(graph: BaseGraph, message_bits: usize) -> usize {
+        graph.buffer_bits(message_bits).div_ceil(BUFFER_PARTS)
+    }
+}
+
 /// A constellation, and a code rate as numerator and denominator.
 pub(super) struct LdpcQam(pub(super) Constellation, pub(super) usize, pub(super) usize);
 
@@ -54,7 +61,7 @@ impl LdpcQam {
         let bits_each = message_bits.div_ceil(count);
         let (start, sent_bits) =
             stretch.map_or((0, (bits_each * self.2).div_ceil(self.1)), |stretch| {
-                let part = graph.buffer_bits(bits_each).div_ceil(BUFFER_PARTS);
+                let part = Stretch::part_bits(graph, bits_each);
                 (usize::from(stretch.start) * part, usize::from(stretch.length.get()) * part)
             });
         Segments { graph, count, bits_each, start, symbols_each: sent_bits.div_ceil(self.0.bits()) }

@@ -5,6 +5,7 @@
 
 pub(crate) mod alamouti;
 pub(crate) mod block;
+pub(crate) mod capacity;
 mod constellation;
 mod convolutional;
 mod decoding;

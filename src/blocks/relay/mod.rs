@@ -21,6 +21,7 @@ use anyhow::{Result, ensure};
 
 /// A whole round is made at once, so this bounds memory.
 const MAX_SAMPLES_PER_SYMBOL: f64 = 100.0;
+const MOST_GAP_SAMPLES: u64 = 1 << 25;
 
 settings! {
     pub(crate) struct RoundOptions {
@@ -59,6 +60,14 @@ impl Replies {
             samples.signal.samples_per_symbol() <= MAX_SAMPLES_PER_SYMBOL,
             "a relay takes up to {MAX_SAMPLES_PER_SYMBOL} samples a symbol; lower --sample-rate"
         );
+        // What is sent keeps to the count of what is received, so a gap is heard as silence.
+        let gap = samples.gap.unwrap_or(0);
+        ensure!(
+            gap <= MOST_GAP_SAMPLES,
+            "{gap} samples were dropped, and the relay has lost its time"
+        );
+        samples.values.splice(..0, std::iter::repeat_n(C32::ZERO, gap as usize));
+        samples.time -= gap;
         let mut values = self.spares.empty();
         let result = answer(&samples, &mut values)?;
         if !values.is_empty() {

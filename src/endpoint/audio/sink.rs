@@ -102,7 +102,11 @@ impl Sink {
     }
 
     /// Waits until the last sound has left the card, and for the tail, and then releases the key.
+    /// Another `write` keys it again.
     pub(crate) fn finish(&mut self) -> Result<()> {
+        if self.started.is_none() {
+            return Ok(());
+        }
         let sent = self.send(&[], true).and_then(|()| self.wait(|queue| queue.samples.is_empty()));
         self.or_fall_silent(sent)?;
         let mut queue = lock(&self.queue);
@@ -119,6 +123,7 @@ impl Sink {
             self.hold(end).ok();
             std::thread::sleep(end.saturating_duration_since(Instant::now()));
         }
+        self.started = None;
         self.keyer.as_ref().map_or(Ok(()), Keyer::release)
     }
 
@@ -131,7 +136,7 @@ impl Sink {
     }
 
     /// The card is seen to run before anything is keyed.
-    fn start(&mut self, signal: &Signal) -> Result<()> {
+    fn play(&mut self, signal: &Signal) -> Result<()> {
         let Some(device) = self.device.take() else { return Ok(()) };
         ensure!(
             signal.channels == 1,
@@ -150,10 +155,17 @@ impl Sink {
             .play_at(rate, move |wanted, latency| lock(&queue).give(wanted, latency, rate))?;
         running.is_bound = true;
         self.playing = Some((running, Outlet::new(rate, 1), rate));
-        self.wait(|queue| queue.asked_at.is_some())?;
-        if self.stop.is_requested() {
+        self.wait(|queue| queue.asked_at.is_some())
+    }
+
+    fn start(&mut self, signal: &Signal) -> Result<()> {
+        self.play(signal)?;
+        let is_due = self.started.is_none() && !self.stop.is_requested();
+        let Some((_, outlet, rate)) = self.playing.as_mut().filter(|_| is_due) else {
             return Ok(());
-        }
+        };
+        let rate = *rate;
+        *outlet = Outlet::new(rate, 1);
         self.started = Some(Instant::now());
         self.hold(Instant::now())?;
         // Silence would not trip a VOX, so there the delay is a tone.

@@ -30,7 +30,25 @@ impl Radio {
     pub(super) fn open(options: &Options, direction: Direction, stop: &Stop) -> Result<Self> {
         let name = options.endpoint.split(',').next().unwrap_or_default().to_owned();
         let arguments = options.arguments.clone();
-        stop.race(move || Self::connect(name, &arguments, direction))
+        let radio = stop.race(move || Self::connect(name, &arguments, direction))?;
+        if options.is_timed {
+            radio.require_timing()?;
+        }
+        Ok(radio)
+    }
+
+    fn require_timing(&self) -> Result<()> {
+        let lack = match &self.device {
+            device if device.num_channels(Direction::Tx).unwrap_or(0) == 0 => "cannot transmit",
+            device if !device.full_duplex(Direction::Tx, 0).unwrap_or(false) => "is half duplex",
+            device if !device.has_hardware_time(None).unwrap_or(false) => "has no clock for it",
+            _ => return Ok(()),
+        };
+        let kind = self.device.driver_key().unwrap_or_default();
+        anyhow::bail!(
+            "a relay needs timed transmission, and {} ({kind}) {lack}; a USRP, a LimeSDR or a bladeRF has it",
+            self.name
+        )
     }
 
     fn connect(name: String, arguments: &str, direction: Direction) -> Result<Self> {

@@ -25,4 +25,6 @@ pub(crate) struct Options {
     pub(crate) bandwidth_hz: Option<f64>,
     /// How fast the radio's crystal runs. It drives both the tuner and the converters.
     pub(crate) ppm: f64,
+    /// Samples are received and sent at stated times of the radio's clock, and so are never resampled.
+    pub(crate) is_timed: bool,
 }

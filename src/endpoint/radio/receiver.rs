@@ -30,6 +30,8 @@ pub(super) struct Arrival<'a> {
     pub(super) channels: Vec<&'a [C32]>,
     /// How many samples were dropped just before these: 0 if only the fact is known.
     pub(super) gap: Option<u64>,
+    /// Of the first, by the radio's clock, if it has one.
+    pub(super) time_ns: i64,
 }
 
 impl Receiver {
@@ -80,6 +82,7 @@ impl Receiver {
         Ok(Some(Arrival {
             channels: self.buffers.iter().map(|buffer| &buffer[..count]).collect(),
             gap,
+            time_ns: self.stream.time_ns(),
         }))
     }
 

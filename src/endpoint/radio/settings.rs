@@ -11,6 +11,10 @@ use std::path::Path;
 const KEYS: [&str; 7] =
     ["sample_rate", "offset", "gain", "antenna", "bandwidth", "ppm", "channels"];
 
+/// A relay has little time to answer. This spares the host, and a driver's buffer still lasts only milliseconds.
+#[cfg(feature = "radio")]
+const TIMED_RATE: f64 = 400e3;
+
 /// SoapySDR's arguments for an endpoint, and what its profile has under `section`, `rx` or `tx`,
 /// for the settings that the user has not `stated`.
 pub(crate) fn from_profile(
@@ -42,11 +46,15 @@ impl super::Options {
             })?,
             offset_hz: placement.offset_hz.or(beneath.offset_hz),
             sample_rate: stated.sample_rate,
-            preferred_rate: stated.sample_rate.or(profile.sample_rate),
+            preferred_rate: stated
+                .sample_rate
+                .or(stated.is_timed.then_some(TIMED_RATE))
+                .or(profile.sample_rate),
             gain: stated.gain.or(profile.gain),
             antenna: stated.antenna.or(profile.antenna),
             bandwidth_hz: stated.bandwidth_hz.or(profile.bandwidth_hz),
             ppm: if profile.origins.is_given("ppm") { profile.ppm } else { stated.ppm },
+            is_timed: stated.is_timed,
         })
     }
 }

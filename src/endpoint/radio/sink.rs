@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 
 /// Opening a stream may load firmware or calibrate.
 const SET_UP_PATIENCE: Duration = Duration::from_secs(30);
+const SETTLING_SECONDS: f64 = 1.0;
 /// Samples at the radio's rate that are converted at a time: one of its buffers, within these
 /// bounds. More would let a short queue run dry meanwhile, and fewer cost more in calls.
 const MIN_PIECE: usize = 4096;
@@ -24,7 +25,7 @@ pub(crate) struct Sink<S> {
     options: Options,
     /// Made when the first samples say what they need.
     on_air: Option<OnAir>,
-    /// Of signal so far.
+    /// Of signal in the latest burst.
     seconds: f64,
     underflow_warning: Pace,
     supervisor: S,
@@ -62,6 +63,51 @@ impl<S: Supervisor> Sink<S> {
         sent.map(|()| self.on_air.is_some())
     }
 
+    /// Sends what is not silence of one antenna's samples. They are on the receiver's count, on which the
+    /// first has this time; `anchor` is a place on that count, and its time by the radio's clock.
+    pub(crate) fn write_at(
+        &mut self,
+        values: &[C32],
+        signal: &Signal,
+        time: u64,
+        anchor: (u64, i64),
+    ) -> Result<()> {
+        let clock_rate = signal.sample_rate / (1.0 + 1e-6 * self.options.ppm);
+        if self.on_air.is_none() {
+            (self.options.sample_rate, self.options.offset_hz) =
+                (Some(clock_rate), Some(signal.offset_hz));
+            self.on_air = Some(
+                self.supervisor.watch(SET_UP_PATIENCE, |_| self.start(signal, signal.width()))?,
+            );
+        }
+        let is_signal = |value: &C32| *value != C32::ZERO;
+        let signal_places =
+            values.iter().position(is_signal).zip(values.iter().rposition(is_signal));
+        let Some(((first, last), OnAir { transmitter, .. })) =
+            signal_places.zip(self.on_air.as_mut())
+        else {
+            return Ok(());
+        };
+        let since = (time as f64 + first as f64 - anchor.0 as f64) / clock_rate;
+        let (time_ns, burst) = (
+            anchor.1.saturating_add((1e9 * since).round() as i64),
+            [values[first..=last].to_vec()],
+        );
+        self.supervisor.watch(transmitter.patience + PATIENCE, |go_on| {
+            transmitter.write_at(time_ns, &burst, go_on)
+        })?;
+        // The first few are due before the stream has opened.
+        let is_late = std::mem::take(&mut transmitter.late) > 0
+            && time as f64 > SETTLING_SECONDS * clock_rate;
+        if is_late && self.underflow_warning.is_due() {
+            tracing::warn!(
+                "{} got a burst too late to send it; lower --symbol-rate, or give the hub a longer --turnaround",
+                self.radio.name
+            );
+        }
+        Ok(())
+    }
+
     /// When the radio would have needed the burst's first sample, had it never run dry.
     pub(crate) fn started(&self) -> Option<Instant> {
         let needed_at = self.on_air.as_ref()?.transmitter.needs_more_at();
@@ -70,6 +116,9 @@ impl<S: Supervisor> Sink<S> {
 
     /// Waits until all has gone out, and leaves the air. Another `write` starts a new burst.
     pub(crate) fn finish(&mut self) -> Result<()> {
+        if self.options.is_timed {
+            self.leave_the_air();
+        }
         let held = |on_air: &OnAir| on_air.retuners.iter().map(Retuner::held).sum();
         let mut finished = self.send(&vec![C32::ZERO; self.on_air.as_ref().map_or(0, held)]);
         if let Some(OnAir { transmitter, .. }) = self.on_air.as_mut().filter(|_| finished.is_ok()) {
@@ -98,7 +147,9 @@ impl<S: Supervisor> Sink<S> {
                 Some(options.preferred_rate.unwrap_or(0.0).max(signal.sample_rate));
         }
         let tuned = self.radio.tune(&options, &channels, width_hz)?;
-        tracing::info!("transmitting on {}", tuned.summary);
+        if self.seconds == 0.0 {
+            tracing::info!("transmitting on {}", tuned.summary);
+        }
         let from = Placement { rate: signal.sample_rate, offset_hz: signal.offset_hz };
         let to = Placement { rate: tuned.real_rate, offset_hz: tuned.offset_hz };
         let transmitter = Transmitter::start(&self.radio, &channels, tuned.real_rate)?;

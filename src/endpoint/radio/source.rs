@@ -1,15 +1,17 @@
 //! A receiving radio. It never waits for its consumer.
 
 use super::backlog::{Backlog, Chunk};
-use super::device::Radio;
+use super::device::{PATIENCE, Radio};
 use super::receiver::Receiver;
 use super::retuner::{Placement, Retuner};
+use super::tuning::Tuned;
 use super::{Options, Supervisor, WARNING_INTERVAL};
 use crate::dsp::C32;
 use crate::endpoint::Signal;
 use crate::threads::Pace;
 use anyhow::Result;
 use soapysdr::Direction;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// A part beyond this share of full scale counts as clipped.
@@ -19,10 +21,19 @@ const CHUNKS_KEPT_AFTER_STOP: usize = 6;
 /// How long one call into the driver may take, beyond the stream's own patience.
 const CALL_PATIENCE: Duration = Duration::from_secs(1);
 
+type Start = Arc<dyn Fn() -> Result<(Tuned, Receiver)> + Send + Sync>;
+
 pub(crate) struct Source<S> {
     name: String,
     signal: Signal,
     receiver: Option<Receiver>,
+    start: Start,
+    /// It must pause while the same radio transmits.
+    pub(crate) is_half_duplex: bool,
+    /// For timed transmission: a recent sample, counted through gaps, and its time by the radio's clock.
+    pub(crate) anchor: Option<(u64, i64)>,
+    /// The samples so far, likewise.
+    passed: u64,
     retuners: Vec<Retuner>,
     fitted: Vec<Vec<C32>>,
     backlog: Backlog<S>,
@@ -44,11 +55,16 @@ impl<S: Supervisor> Source<S> {
             && options.sample_rate.is_some_and(|rate| rate < 2.0 * wanted.symbol_rate);
         let width_hz = if is_plain_capture { 0.0 } else { width_hz };
         let chosen = options.channels.clone().unwrap_or(vec![0]);
+        let is_timed = options.is_timed;
         let (name, channels) = (radio.name.clone(), chosen.len());
-        let (tuned, receiver) = supervisor.stop().race(move || {
+        let is_half_duplex = !radio.device.full_duplex(Direction::Rx, 0).unwrap_or(true);
+        let start: Start = Arc::new(move || {
             let tuned = radio.tune(&options, &chosen, width_hz)?;
             Receiver::start(&radio, &chosen, tuned.real_rate).map(|receiver| (tuned, receiver))
-        })?;
+        });
+        let first = start.clone();
+        let (mut tuned, receiver) = supervisor.stop().race(move || first())?;
+        tuned.asked_rate = if is_timed { tuned.real_rate } else { tuned.asked_rate };
         tracing::info!("{}", tuned.summary);
         let [real, asked] =
             [tuned.real_rate, tuned.asked_rate].map(|rate| Placement { rate, offset_hz: 0.0 });
@@ -61,6 +77,10 @@ impl<S: Supervisor> Source<S> {
                 ..wanted
             },
             receiver: Some(receiver),
+            start,
+            is_half_duplex,
+            anchor: None,
+            passed: 0,
             retuners: (0..channels).map(|_| Retuner::new(real, asked)).collect(),
             fitted: vec![Vec::new(); channels],
             backlog: Backlog::new(name.clone(), tuned.asked_rate, channels, supervisor.clone()),
@@ -82,6 +102,9 @@ impl<S: Supervisor> Source<S> {
         let arrival = self.supervisor.watch(receiver.patience + CALL_PATIENCE, |_| receiver.read());
         let Some(arrival) = arrival? else { return Ok(0) };
         arrival.gap.into_iter().for_each(|dropped| self.backlog.add_gap(dropped));
+        let first = self.passed + arrival.gap.unwrap_or(0);
+        (self.anchor, self.passed) =
+            (Some((first, arrival.time_ns)), first + arrival.channels[0].len() as u64);
         let outputs = self.retuners.iter_mut().zip(&mut self.fitted);
         for ((retuner, fitted), samples) in outputs.zip(arrival.channels) {
             if is_clipping(samples) && self.clipping_warning.is_due() {
@@ -92,6 +115,19 @@ impl<S: Supervisor> Source<S> {
         let count = self.fitted[0].len().min(most.try_into().unwrap_or(usize::MAX));
         self.backlog.add(&self.fitted, count);
         Ok(count as u64)
+    }
+
+    /// Closes the stream, and drops what has not been taken.
+    pub(crate) fn pause(&mut self) {
+        self.backlog.close_chunk();
+        self.backlog.chunks.clear();
+        self.supervisor.watch(CALL_PATIENCE, |_| drop(self.receiver.take()));
+    }
+
+    /// It is tuned again, since a half-duplex radio has one tuner for both directions.
+    pub(crate) fn resume(&mut self) -> Result<()> {
+        self.receiver = Some(self.supervisor.watch(PATIENCE, |_| (self.start)())?.1);
+        Ok(())
     }
 
     /// The oldest samples that have been read and not taken.

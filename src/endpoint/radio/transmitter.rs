@@ -44,6 +44,10 @@ pub(super) struct Transmitter {
     pub(super) underflows: u64,
     phase: Phase,
     has_status: bool,
+    /// The time at which the next sample written is to go out, if it has one.
+    due_ns: Option<i64>,
+    /// Timed bursts that came after their time, and that the radio dropped.
+    pub(super) late: u64,
 }
 
 /// What the driver was last given.
@@ -78,12 +82,40 @@ impl Transmitter {
             underflows: 0,
             phase: Phase::Lead,
             has_status: true,
+            due_ns: None,
+            late: 0,
         };
         radio.confirm_gain().map(|()| transmitter)
     }
 
     /// Takes a slice for each channel. Gives up, with no error, when `go_on` says no.
     pub(super) fn write(&mut self, channels: &[Vec<C32>], go_on: &dyn Fn() -> bool) -> Result<()> {
+        self.append(channels);
+        self.send(self.pending[0].len() / self.mtu * self.mtu, false, go_on)?;
+        self.count_underflows();
+        Ok(())
+    }
+
+    /// Sends a whole burst at this time by the radio's clock. The stream stays open between such
+    /// bursts, so the carrier keeps its phase.
+    pub(super) fn write_at(
+        &mut self,
+        time_ns: i64,
+        channels: &[Vec<C32>],
+        go_on: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        self.pending.iter_mut().for_each(Vec::clear);
+        self.append(channels);
+        let count = self.pending[0].len();
+        self.pending.iter_mut().for_each(|pending| pending.push(C32::ZERO));
+        (self.due_ns, self.phase) = (Some(time_ns), Phase::Tail);
+        self.send(count, false, go_on)?;
+        self.send(1, true, go_on)?;
+        self.count_underflows();
+        Ok(())
+    }
+
+    fn append(&mut self, channels: &[Vec<C32>]) {
         for (pending, samples) in self.pending.iter_mut().zip(channels) {
             self.clamped +=
                 samples.iter().filter(|z| z.re.abs() > LIMIT || z.im.abs() > LIMIT).count() as u64;
@@ -93,9 +125,6 @@ impl Transmitter {
                     .map(|z| C32::new(z.re.clamp(-LIMIT, LIMIT), z.im.clamp(-LIMIT, LIMIT))),
             );
         }
-        self.send(self.pending[0].len() / self.mtu * self.mtu, false, go_on)?;
-        self.count_underflows();
-        Ok(())
     }
 
     /// By when the samples after those written are needed, if the radio is not to run dry.
@@ -142,10 +171,10 @@ impl Transmitter {
             let offered = (count - done).min(self.mtu - done % self.mtu);
             let slices: Vec<_> =
                 self.pending.iter().map(|pending| &pending[done..done + offered]).collect();
-            let result = self.stream.write(&slices, None, end, TIMEOUT_US);
+            let result = self.stream.write(&slices, self.due_ns, end, TIMEOUT_US);
             match &result {
                 &Ok(claimed @ 1..) => {
-                    done += offered.min(claimed);
+                    (done, self.due_ns) = (done + offered.min(claimed), None);
                     self.account_for(offered.min(claimed));
                     if end {
                         self.phase = Phase::Ended;
@@ -191,6 +220,7 @@ impl Transmitter {
         for _ in 0..MAX_REPORTS {
             match self.read_status(Duration::ZERO) {
                 Err(ErrorCode::Underflow) => self.note_underflow(),
+                Err(ErrorCode::TimeError) => self.late += 1,
                 Err(ErrorCode::Timeout | ErrorCode::NotSupported) => return,
                 _ => {}
             }

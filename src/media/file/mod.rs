@@ -11,14 +11,14 @@ mod tests;
 
 pub(crate) use name::{FileName, MAX_TEXT_BYTES, cut};
 pub(crate) use receiver::{FileReceiver, Outcome};
-pub(crate) use sender::FileSender;
+pub(crate) use sender::{FileSender, MAX_FILE_BYTES};
 
 use raptorq::ObjectTransmissionInformation;
 use sha2::{Digest, Sha256};
 use std::io::{self, Read};
 use std::ops::Range;
 
-const HEAD_BYTES: usize = 12;
+pub(crate) const HEAD_BYTES: usize = 12;
 const HASH_BYTES: usize = 32;
 const MAX_BLOCK_SYMBOLS: usize = 4096;
 
@@ -96,7 +96,7 @@ impl Transfer {
 }
 
 /// The hash of a file's content and name, and the content's length.
-fn hash(mut content: impl Read, name: &[u8]) -> io::Result<([u8; HASH_BYTES], u64)> {
+pub(super) fn hash(mut content: impl Read, name: &[u8]) -> io::Result<([u8; HASH_BYTES], u64)> {
     let (mut hasher, mut buffer, mut total) = (Sha256::new(), vec![0; 1 << 16], 0);
     loop {
         match content.read(&mut buffer)? {

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use raptorq::SourceBlockEncoder;
 use std::io::{Read, Seek, SeekFrom};
 
-const MAX_FILE_BYTES: u64 = 4_000_000_000;
+pub(crate) const MAX_FILE_BYTES: u64 = 4_000_000_000;
 /// So that the largest file's blocks can still be numbered in 16 bits.
 const LEAST_SYMBOL_BYTES: usize = 16;
 /// Blocks are interleaved, as many as fit in this memory, so that they share an outage evenly.

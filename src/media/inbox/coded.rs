@@ -5,6 +5,7 @@ use super::{preview::Preview, recent::Recent, saving::Saved};
 use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::{Content, Heard, Incoming, ItemKind, Medium, PacketTag, layered, opus, vq};
 use anyhow::Result;
+use std::slice::Chunks;
 use std::sync::Arc;
 
 /// So many finished items are not saved again if they are repeated.
@@ -79,17 +80,7 @@ impl CodedAssembler {
             }
             None => {
                 let Some(item) = self.begin(content, packet) else { return Ok(()) };
-                Open {
-                    content,
-                    stream: tag.stream,
-                    item,
-                    saved: Saved::default(),
-                    save_at: None,
-                    played: None,
-                    earned: 0,
-                    credit: 0,
-                    owed: false,
-                }
+                Open::new(content, tag.stream, item)
             }
         };
         let accepted = open.item.accept(tag.sequence as usize, packet);
@@ -135,6 +126,26 @@ impl CodedAssembler {
         if self.open.len() > MAX_OPEN { self.open.remove(0).close(outputs) } else { Ok(()) }
     }
 
+    /// Saves an item of which these are all the packets, if it can be decoded.
+    pub(super) fn save_whole(
+        &self,
+        content: Content,
+        packets: Chunks<u8>,
+        outputs: &mut Outputs,
+    ) -> Result<()> {
+        let first =
+            packets.clone().next().and_then(|packet| self.begin(content, Heard::Intact(packet)));
+        let Some(item) = first else { return Ok(()) };
+        let mut open = Open { owed: true, ..Open::new(content, 0, item) };
+        for (sequence, packet) in packets.map(Heard::Intact).enumerate() {
+            if open.item.takes(packet) {
+                open.item.accept(sequence, packet)?;
+                open.earned += allowance::earned(packet.len());
+            }
+        }
+        open.close(outputs)
+    }
+
     /// Saves the items whose last frames have not come by this time.
     pub(super) fn wait(&mut self, time: f64, outputs: &mut Outputs) -> Result<()> {
         let overdue = self.open.iter_mut().filter(|open| open.save_at.is_some_and(|at| at <= time));
@@ -151,6 +162,11 @@ impl CodedAssembler {
 }
 
 impl Open {
+    fn new(content: Content, stream: u16, item: Box<dyn Incoming>) -> Self {
+        let (saved, save_at, played, earned, credit, owed) = Default::default();
+        Self { content, stream, item, saved, save_at, played, earned, credit, owed }
+    }
+
     fn share(&self) -> f64 {
         self.item.progress().map_or(0.0, |[intact, of]| intact as f64 / of as f64)
     }

@@ -27,6 +27,8 @@ pub(crate) struct FileAssembler {
     finished: Recent<Transfer, FILES_REMEMBERED>,
     messages: Recent<(Transfer, ItemReport), MESSAGES_REMEMBERED>,
     folders: Recent<Folder, FOLDERS_REMEMBERED>,
+    /// The length of the latest that was whole.
+    pub(crate) finished_bytes: Option<u64>,
     manifest: Option<Arc<Manifest>>,
     notify: Notify,
 }
@@ -53,13 +55,10 @@ impl FileAssembler {
             finished,
             messages,
             folders,
+            finished_bytes: None,
             manifest,
             notify,
         })
-    }
-
-    pub(crate) fn any_finished(&self) -> bool {
-        self.finished.iter().next().is_some()
     }
 
     /// `is_first` says that the packet starts a transmission.
@@ -134,6 +133,7 @@ impl FileAssembler {
         let mut report = ItemReport::new(kind, path, complete, summary);
         if complete {
             self.finished.add(transfer);
+            self.finished_bytes = Some(content_bytes);
             self.open.retain(|other| !other.transfer().is_same_file(&transfer));
             if is_text {
                 report.text = Some(String::from_utf8_lossy(&text).into_owned());

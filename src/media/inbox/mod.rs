@@ -4,7 +4,9 @@
 
 mod allowance;
 mod coded;
+mod depot;
 mod files;
+mod ledger;
 mod live;
 mod options;
 mod playback;
@@ -73,6 +75,7 @@ pub(crate) struct Inbox {
     coded: coded::CodedAssembler,
     live: live::LiveAssembler,
     outputs: Outputs,
+    parcels: depot::Parcels,
     /// Frames that carry no item have been remarked on.
     remarked: bool,
 }
@@ -102,6 +105,7 @@ impl Inbox {
         let InboxOptions { folder, codebooks, original, manifest, speech_sinks, previews } =
             options;
         let files = FileAssembler::open(folder.clone(), manifest.clone(), notify.clone())?;
+        let parcels = depot::Parcels::new(&folder);
         let outputs = Outputs {
             store: store::Store::open(folder)?,
             playback: playback::Playback(speech_sinks),
@@ -113,7 +117,7 @@ impl Inbox {
             stop: stop.clone(),
         };
         let (coded, live) = (coded::CodedAssembler::new(codebooks), Default::default());
-        Ok(Self { files, coded, live, outputs, remarked: false })
+        Ok(Self { files, coded, live, outputs, parcels, remarked: false })
     }
 
     pub(crate) fn accept(&mut self, arrival: Arrival) -> Result<()> {
@@ -131,6 +135,9 @@ impl Inbox {
             }
             (Some(Content::Packet), _) => {
                 "a program's packets are arriving, which only the marola library gives out".into()
+            }
+            (Some(Content::LinkControl | Content::LinkData), _) => {
+                "two stations are linked; what they say is for each other".into()
             }
             (Some(Content::Relay), _) => {
                 "a relay is sending sums, which only its two stations can read".into()

@@ -3,6 +3,7 @@
 //! Anyone can transmit, so a name from the air is only ever a plain name in this folder, and never
 //! replaces a file. An item is written under a hidden name and takes its own in one step.
 
+use super::ledger::Entry;
 use crate::dsp::bits::SplitMix;
 use crate::formats::text::is_terminal_control;
 use crate::media::file::cut;
@@ -15,19 +16,27 @@ use tempfile::NamedTempFile;
 const MAX_NAME_BYTES: usize = 255;
 
 #[derive(Clone)]
-pub(crate) struct Store(PathBuf);
+pub(crate) struct Store {
+    folder: PathBuf,
+    /// With one, the next file kept is made to outlast a power cut, and is noted there.
+    pub(super) entry: Option<Entry>,
+}
 
 impl Store {
     /// Makes the folder and tries it, so that a fault shows before anything is received and lost.
     pub(crate) fn open(folder: PathBuf) -> Result<Self> {
-        let store = Self(folder);
-        std::fs::create_dir_all(&store.0).with_context(|| store.cannot_write())?;
+        let store = Self { folder, entry: None };
+        std::fs::create_dir_all(&store.folder).with_context(|| store.cannot_write())?;
         store.draft()?;
         Ok(store)
     }
 
+    fn within(&self, folder: PathBuf) -> Self {
+        Self { folder, entry: self.entry.clone() }
+    }
+
     pub(super) fn cannot_write(&self) -> String {
-        format!("cannot write in {}", self.0.display())
+        format!("cannot write in {}", self.folder.display())
     }
 
     /// A hidden file, which is deleted unless it is kept.
@@ -37,12 +46,12 @@ impl Store {
         let made = tempfile::Builder::new()
             .prefix(".marola-")
             .suffix(".part")
-            .make_in(&self.0, |path| options.open(path));
+            .make_in(&self.folder, |path| options.open(path));
         made.with_context(|| self.cannot_write())
     }
 
     pub(super) fn path(&self) -> &Path {
-        &self.0
+        &self.folder
     }
 
     /// Keeps a draft as `name` and then `suffix`, with a number added if that is taken.
@@ -54,25 +63,32 @@ impl Store {
             .filter(|&dot| dot > 1 || !name.starts_with('_'));
         let (stem, extension) =
             name.split_at(dot.filter(|&dot| name.len() - dot <= 16).unwrap_or(name.len()));
-        let mut draft = Some(draft);
-        self.take_free_name(stem, &format!("{extension}{suffix}"), |path| {
+        let (mut draft, entry) =
+            (Some(draft), self.entry.as_ref().filter(|entry| entry.saved().is_none()));
+        let kept = self.take_free_name(stem, &format!("{extension}{suffix}"), |path| {
+            if let Some((entry, draft)) = entry.zip(draft.as_ref()).filter(|_| !path.exists()) {
+                entry.note(path, Some(draft.as_file()))?;
+            }
             let persisted = draft.take().expect("a refusal gives it back").persist_noclobber(path);
             persisted.map(drop).map_err(|refusal| {
                 draft = Some(refusal.file);
                 refusal.error
             })
-        })
+        })?;
+        entry.iter().for_each(|_| super::ledger::sync_folder(&self.folder));
+        Ok(kept)
     }
 
     /// Makes a new folder in this one, with a number added if its name is taken.
     pub(super) fn make_folder(&self, name: &str) -> Result<Self> {
-        self.take_free_name(&plain_name(name), "", |path| std::fs::create_dir(path)).map(Self)
+        self.take_free_name(&plain_name(name), "", |path| std::fs::create_dir(path))
+            .map(|made| self.within(made))
     }
 
     /// A folder that was made in this one, unless it has since gone or given way to a link.
     pub(super) fn reenter(&self, made: PathBuf) -> Option<Self> {
         let is_folder = made.symlink_metadata().is_ok_and(|about| about.is_dir());
-        (is_folder && made.parent() == Some(&self.0)).then_some(Self(made))
+        (is_folder && made.parent() == Some(&self.folder)).then(|| self.within(made))
     }
 
     /// `create` must fail, and follow no link, where something has the name already.
@@ -86,7 +102,8 @@ impl Store {
         let mut random = SplitMix(RandomState::new().hash_one(stem));
         for copy in (1..1000).chain(std::iter::repeat_with(|| random.word() >> 24)) {
             let ending = if copy == 1 { ending.into() } else { format!("-{copy}{ending}") };
-            let path = self.0.join(format!("{}{ending}", cut(stem, MAX_NAME_BYTES - ending.len())));
+            let path =
+                self.folder.join(format!("{}{ending}", cut(stem, MAX_NAME_BYTES - ending.len())));
             match create(&path) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 Err(error) => {

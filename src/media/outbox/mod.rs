@@ -11,7 +11,8 @@ pub(crate) use options::{OutboxOptions, Scale, SendingOptions};
 pub(crate) use queue::Repeats;
 
 use super::input::{Input, Pipe};
-use super::{ItemKind, PacketTag, manifest::Manifest, speech::SpeechSource};
+use super::manifest::{Manifest, Original};
+use super::{Content, ItemKind, PacketTag, parcel::Parcel, speech::SpeechSource};
 use crate::threads::Stop;
 use anyhow::{Context, Result, ensure};
 use live::LiveEncoder;
@@ -40,6 +41,7 @@ pub(crate) struct Outbox {
 enum Sender {
     Stored(Queue),
     Live(LiveEncoder),
+    Parcels(Vec<Parcel>),
 }
 
 impl Outbox {
@@ -98,7 +100,11 @@ impl Outbox {
         };
         let options_used =
             items.iter().flat_map(|item| item.options_used(options)).copied().collect();
-        let sender = Sender::Stored(Queue::new(&items, options, manifest, stop)?);
+        check_codec(&items, options)?;
+        let sender = match options.is_two_way {
+            true => Sender::Parcels(parcels(&items, options, &manifest, stop)?),
+            false => Sender::Stored(Queue::new(&items, options, manifest, stop)?),
+        };
         Ok(Self { sender, files, options_used, description })
     }
 
@@ -135,8 +141,13 @@ impl Outbox {
     pub(crate) fn packets_left(&self) -> Option<u64> {
         match &self.sender {
             Sender::Stored(queue) => Some(queue.packets_left()),
-            Sender::Live(_) => None,
+            _ => None,
         }
+    }
+
+    /// The items whole, if it was opened for the two-way link.
+    pub(crate) fn into_parcels(self) -> Vec<Parcel> {
+        if let Sender::Parcels(parcels) = self.sender { parcels } else { Vec::new() }
     }
 
     /// Whether [`next`](Self::next) may wait for ever.
@@ -152,6 +163,39 @@ impl Outbox {
                 Ok(!queue.is_empty())
             }
             Sender::Live(encoder) => encoder.next(packets),
+            Sender::Parcels(_) => Ok(false),
         }
     }
+}
+
+/// Refuses a codec or a codebook that suits none of the pictures and the speech.
+fn check_codec(items: &[Item], options: &OutboxOptions) -> Result<()> {
+    let coded =
+        items.iter().filter(|item| matches!(item.kind, ItemKind::Picture | ItemKind::Speech));
+    let misfits: Option<Vec<_>> =
+        coded.map(|item| options.misfit(item.kind, &item.input.label)).collect();
+    misfits.into_iter().flatten().next().map_or(Ok(()), Err)
+}
+
+fn parcels(
+    items: &[Item],
+    options: &OutboxOptions,
+    manifest: &Manifest,
+    stop: &Stop,
+) -> Result<Vec<Parcel>> {
+    let parcel = |item: &Item| {
+        let (input, name) = (item.input.clone(), item.name.encode());
+        let (parcel, id) = if matches!(item.kind, ItemKind::Picture | ItemKind::Speech) {
+            let mut coded = item.encode(options, stop)?;
+            (Parcel::of_coded(&mut *coded, &input.label)?, (coded.content(), coded.id()))
+        } else {
+            let own = input.clone();
+            let parcel = stop.race(move || Parcel::of_file(own, &name))?;
+            let id = parcel.label.id();
+            (parcel, (Content::File, id))
+        };
+        manifest.add(id, Original { input, max_pixels: options.scale.max_pixels() });
+        Ok(parcel)
+    };
+    items.iter().map(parcel).collect()
 }

@@ -3,7 +3,7 @@
 use super::options::OutboxOptions;
 use super::{Packet, select::Item};
 use crate::media::manifest::{Manifest, Original};
-use crate::media::{Content, ItemKind, Outgoing, PacketTag};
+use crate::media::{Content, Outgoing, PacketTag};
 use crate::threads::Stop;
 use anyhow::{Context, Result};
 use std::collections::VecDeque;
@@ -38,13 +38,6 @@ impl Queue {
         manifest: Arc<Manifest>,
         stop: &Stop,
     ) -> Result<Self> {
-        let coded =
-            items.iter().filter(|item| matches!(item.kind, ItemKind::Picture | ItemKind::Speech));
-        let misfits: Option<Vec<_>> =
-            coded.map(|item| options.misfit(item.kind, &item.input.label)).collect();
-        if let Some(suits_none) = misfits.into_iter().flatten().next() {
-            return Err(suits_none);
-        }
         let encode = |item: &Item| {
             anyhow::ensure!(!stop.is_requested(), "interrupted");
             let outgoing = item.encode(options, stop)?;

@@ -117,6 +117,11 @@ impl Baseband {
         self.history.window.end = self.history.len();
     }
 
+    /// Undoes that.
+    pub(super) fn go_on(&mut self) {
+        self.history.window.end = i64::MAX;
+    }
+
     /// Makes these places the whole stream, and forgets what came before; `None` until all are there.
     pub(super) fn confine(&mut self, places: &Range<i64>) -> Option<()> {
         self.forget_before(places.start);

@@ -10,6 +10,7 @@ mod corrector;
 mod cutter;
 mod delay_profile;
 mod detector;
+mod early_search;
 mod energy_detector;
 pub(super) mod envelope;
 pub(super) mod front_end;

@@ -30,6 +30,11 @@ impl Search {
         Self { detector, energy_detector, range, centres, earlier, until: i64::MIN }
     }
 
+    /// For a cursor that has gone back.
+    pub(super) fn start_again(&mut self) {
+        self.until = i64::MIN;
+    }
+
     /// Looks at the band from `cursor` on, unless that has been done. Returns how far to go back,
     /// since a weak signal shows only some time after its preamble.
     pub(super) fn survey(

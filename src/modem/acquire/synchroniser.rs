@@ -7,6 +7,7 @@
 
 use super::baseband::Baseband;
 use super::cutter::{Cutter, Found, Hypothesis};
+use super::early_search::EarlySearch;
 use super::{detector::SEARCH_LEAD, history::Starved, job::Job, search::Search};
 use crate::modem::frame::header::Format;
 use crate::modem::{Header, MARGIN, ROLL_OFF};
@@ -43,6 +44,7 @@ pub(super) struct Synchroniser {
     misses: usize,
     failures: VecDeque<Hypothesis>,
     awaited: Starved,
+    early: Option<EarlySearch>,
 }
 
 impl Synchroniser {
@@ -62,6 +64,7 @@ impl Synchroniser {
             misses: 0,
             failures: VecDeque::new(),
             awaited: Starved(0),
+            early: None,
         }
     }
 
@@ -73,6 +76,19 @@ impl Synchroniser {
         self.run(jobs);
         let earliest = self.earliest_place() - 2 * SEARCH_LEAD as i64;
         self.antennas.iter_mut().for_each(|antenna| antenna.forget_before(earliest));
+    }
+
+    /// Appends a link's control frame that has just ended, if there is one.
+    pub(super) fn look_ahead(&mut self, jobs: &mut Vec<Job>) {
+        if self.prediction.is_some() {
+            return;
+        }
+        let new = || EarlySearch::new(self.antennas[0].samples_per_symbol, self.search.range);
+        let early = self.early.get_or_insert_with(new);
+        if let Some(found) = early.look(&mut self.antennas, &mut self.cutter, self.cursor) {
+            self.awaited = Starved(0);
+            self.accept(found, jobs);
+        }
     }
 
     /// The frames in these places, taken as a stream of their own; `None` until all are there.

@@ -24,6 +24,9 @@ pub(crate) struct Tracker {
     /// frame settles which is kept.
     branches: Vec<Branch>,
     timeline: Timeline,
+    /// It looks out for a link's control frames, and gives each as soon as it has ended. How the stream
+    /// is cut then matters.
+    pub(crate) is_prompt: bool,
 }
 
 struct Branch {
@@ -92,7 +95,7 @@ impl Tracker {
             branch
         };
         let branches = images.iter().map(branch).collect();
-        Self { signal: *signal, branches, timeline: Timeline::default() }
+        Self { signal: *signal, branches, timeline: Timeline::default(), is_prompt: false }
     }
 
     pub(crate) fn signal(&self) -> &Signal {
@@ -169,6 +172,9 @@ impl Tracker {
         for branch in &mut self.branches {
             branch.take(samples, last);
             branch.synchroniser.process(last, &mut branch.found);
+            if self.is_prompt && !last {
+                branch.synchroniser.look_ahead(&mut branch.found);
+            }
             // Upright frames on the image's side are a neighbour's.
             branch.found.retain(|job| job.sync.mirrored || !branch.is_image);
         }

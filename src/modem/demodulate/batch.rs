@@ -44,24 +44,30 @@ impl Batch {
     }
 }
 
-/// Values that add up over a codeword's transmissions, each kept as the top half of its float.
-pub(crate) struct SoftValues(Box<[u16]>);
+/// What is kept of a codeword between its transmissions.
+pub(crate) enum SoftValues {
+    /// Values that add up, each as the top half of its float.
+    Sums(Box<[u16]>),
+    /// Its payload. It lies between two that failed, so more of it may come with more of them.
+    Decoded(Box<[u8]>),
+}
 
 impl SoftValues {
     pub(in crate::modem) fn new(values: &[f32]) -> Self {
-        Self(
-            values
-                .iter()
-                .map(|value| (value.to_bits().saturating_add(1 << 15) >> 16) as u16)
-                .collect(),
-        )
+        let half = |value: &f32| (value.to_bits().saturating_add(1 << 15) >> 16) as u16;
+        Self::Sums(values.iter().map(half).collect())
     }
 
     pub(super) fn unpack(&self, values: &mut Vec<f32>) {
-        values.extend(self.0.iter().map(|&half| f32::from_bits(u32::from(half) << 16)));
+        if let Self::Sums(halves) = self {
+            values.extend(halves.iter().map(|&half| f32::from_bits(u32::from(half) << 16)));
+        }
     }
 
     pub(in crate::modem) fn bytes(&self) -> usize {
-        size_of_val(&*self.0)
+        match self {
+            Self::Sums(halves) => size_of_val(&**halves),
+            Self::Decoded(payload) => payload.len(),
+        }
     }
 }

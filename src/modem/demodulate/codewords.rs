@@ -26,6 +26,16 @@ pub(super) struct Codeword {
 }
 
 impl Codeword {
+    fn clear_evidence(&mut self, cells: usize) {
+        let scheme = &self.header.mode.properties;
+        self.evidence.clear(cells * scheme.cell_periods, scheme.tx_antennas);
+    }
+
+    fn collect(&mut self, cells: usize, frame: &Header, evidence: &Evidence) {
+        frame.block.collect((self.place, cells), &evidence.matched, &mut self.evidence.matched);
+        frame.block.collect((self.place, cells), &evidence.gram, &mut self.evidence.gram);
+    }
+
     pub(super) fn into_parts(self) -> (Header, Recycled<Vec<u8>>, Recycled<Evidence>) {
         (self.header, self.payload, self.first_evidence.unwrap_or(self.evidence))
     }
@@ -66,6 +76,12 @@ impl Codewords {
         }));
         self.cells = batch.header().codeword_cells();
         self.clear_evidence(false);
+        for word in &mut self.all {
+            let earlier = word.earlier.take_if(|kept| matches!(kept, SoftValues::Decoded(_)));
+            if let Some(SoftValues::Decoded(payload)) = earlier.filter(|_| word.header.tag.repeat) {
+                (word.is_intact, *word.payload) = (true, payload.into());
+            }
+        }
     }
 
     /// Before the frames give theirs again. With `is_iterated`, the decoders will have shaped that.
@@ -74,21 +90,26 @@ impl Codewords {
             if is_iterated && word.first_evidence.is_none() {
                 word.first_evidence = Some(self.spare_evidence.swap(&mut word.evidence));
             }
-            let scheme = &word.header.mode.properties;
-            word.evidence.clear(self.cells * scheme.cell_periods, scheme.tx_antennas);
+            word.clear_evidence(self.cells);
         }
     }
 
     /// Adds a frame's evidence to that of the codewords which still need it.
     pub(super) fn collect(&mut self, frame: &Header, evidence: &Evidence) {
-        for word in self.all.iter_mut().filter(|word| !word.is_intact) {
-            frame.block.collect(
-                (word.place, self.cells),
-                &evidence.matched,
-                &mut word.evidence.matched,
-            );
-            frame.block.collect((word.place, self.cells), &evidence.gram, &mut word.evidence.gram);
+        let open = self.all.iter_mut().filter(|word| !word.is_intact);
+        open.for_each(|word| word.collect(self.cells, frame, evidence));
+    }
+
+    /// These two replace what is handed up as the first evidence, once all have decoded.
+    pub(super) fn clear_first_evidence(&mut self) {
+        for word in &mut self.all {
+            word.first_evidence = None;
+            word.clear_evidence(self.cells);
         }
+    }
+
+    pub(super) fn collect_as_first(&mut self, frame: &Header, evidence: &Evidence) {
+        self.all.iter_mut().for_each(|word| word.collect(self.cells, frame, evidence));
     }
 
     /// Tries each that has not decoded, and says whether all now have.
@@ -163,16 +184,43 @@ impl Codewords {
         }
     }
 
+    /// The information that the soft bits of one open codeword claim, over its message bits. Only for
+    /// modes whose sums are soft bits.
+    pub(super) fn information_share(&mut self) -> f32 {
+        let Some(word) = self.all.iter().find(|word| !word.is_intact) else { return 1.0 };
+        self.sums.clear();
+        word.earlier.iter().for_each(|earlier| earlier.unpack(&mut self.sums));
+        word.header.codec(&mut self.codecs).accumulate(&word.evidence, &mut self.sums);
+        let information = |llr: &f32| {
+            let odds = (-llr.abs()).exp();
+            1.0 - (odds.ln_1p() + llr.abs() * odds / (1.0 + odds)) / std::f32::consts::LN_2
+        };
+        self.sums.iter().map(information).sum::<f32>() / word.header.message_bits() as f32
+    }
+
     pub(super) fn has_earlier(&self) -> bool {
         self.all.iter().any(|word| word.earlier.is_some())
     }
 
-    /// All that has been said of each that has not decoded, by its place.
+    /// All that has been said of each that has not decoded, by its place. Incremental redundancy
+    /// comes for a run of codewords, so with that those between them are kept too.
     pub(super) fn soft_values(&mut self) -> impl Iterator<Item = (usize, SoftValues)> {
-        self.all.iter_mut().filter(|word| !word.is_intact).map(|word| {
+        let is_open = |word: &Codeword| !word.is_intact;
+        let first = self.all.iter().position(is_open).unwrap_or(0);
+        let run = first..self.all.iter().rposition(is_open).map_or(0, |last| last + 1);
+        let is_kept = |word: &&mut Codeword| !word.is_intact || word.header.block.stretch.is_some();
+        self.all[run].iter_mut().filter(is_kept).map(|word| {
+            if word.is_intact {
+                return (word.place, SoftValues::Decoded(word.payload[..].into()));
+            }
             self.sums.clear();
             word.earlier.take().iter().for_each(|earlier| earlier.unpack(&mut self.sums));
-            word.header.codec(&mut self.codecs).accumulate(&word.evidence, &mut self.sums);
+            // Rounds that have not converged leave errors that they are too sure of, and a small
+            // increment cannot outvote those.
+            let first = word.first_evidence.as_ref().filter(|_| word.header.tag.is_of_a_link());
+            word.header
+                .codec(&mut self.codecs)
+                .accumulate(first.unwrap_or(&word.evidence), &mut self.sums);
             (word.place, SoftValues::new(&self.sums))
         })
     }

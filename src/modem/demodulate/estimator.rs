@@ -23,6 +23,20 @@ pub(super) const LEAST_NOISE: f32 = 2e-5;
 /// A first fit to multipath reads the noise as the difference of two figures near 1, each good to a
 /// few per cent. So it claims no less than this, and leaves the rest to the later rounds.
 const LEAST_FIRST_NOISE: f32 = 0.03;
+/// Another path must have this many times the energy to be taken for the main one.
+const ASTRAY_RATIO: f32 = 10.0;
+
+/// The path whose Doppler band the others are given. It is the one that the frame was sampled on, unless
+/// fading paths have led the clock a symbol astray, so that next to nothing is there.
+fn main_delay(antenna: &Observation) -> isize {
+    if antenna.paths.iter().all(|path| path.delay == 0) {
+        return 0;
+    }
+    let energies = antenna.paths.iter().map(|path| (path.delay, vector::energy(&path.gains)));
+    let weighted = energies
+        .map(|(delay, energy)| (delay, energy * if delay == 0 { ASTRAY_RATIO } else { 1.0 }));
+    weighted.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |strongest| strongest.0)
+}
 
 /// A frame's channel, and what that makes of its data.
 #[derive(Default)]
@@ -121,7 +135,11 @@ impl Estimator {
     pub(super) fn fit_known(&mut self, header: &Header, frame: &mut Estimate) {
         if frame.multipath || header.mode.properties.tx_antennas > 1 {
             frame.antennas.iter_mut().for_each(|antenna| antenna.paths.clear());
-            return self.fit(header, frame, None);
+            self.fit(header, frame, None);
+            if frame.antennas.iter().any(|antenna| main_delay(antenna) != 0) {
+                self.fit(header, frame, None);
+            }
+            return;
         }
         for (number, antenna) in frame.antennas.iter_mut().enumerate() {
             frame.errors[number] = self.fit_one_path(header, antenna, &frame.weights[number]);
@@ -138,7 +156,9 @@ impl Estimator {
         self.believe(header, frame, data);
         for (number, antenna) in frame.antennas.iter_mut().enumerate() {
             let mut residual = std::mem::take(&mut self.residuals[number]);
-            let delays = path_delays(frame.multipath || data.is_some(), &frame.far);
+            let (main, delays) =
+                (main_delay(antenna), path_delays(frame.multipath || data.is_some(), &frame.far));
+            let delays = std::iter::once(main).chain(delays.filter(|&delay| delay != main));
             let weights = &frame.weights[number];
             let (error, scatter) =
                 self.fit_paths(header, antenna, (&mut residual, weights), delays, data.is_some());

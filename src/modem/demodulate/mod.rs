@@ -37,6 +37,9 @@ use frames::{Findings, Frames};
 /// third on, for another to be tried. A strong signal in deep nulls starts slowly, and is worth more.
 const ESTIMATING: (usize, f32) = (8, 0.93);
 const EQUALISING: (usize, f32) = (16, 0.98);
+/// With incremental redundancy most first tries fall short on purpose. On one path, further rounds do
+/// not make up for less information than this, as a share of the message.
+const HOPELESS_SHARE: f32 = 0.97;
 
 /// It holds only scratch space, so a batch gives the same result on any demodulator, in any order.
 #[derive(Default)]
@@ -112,9 +115,20 @@ impl Demodulator {
             let is_plain = !frames.multipath && round == 1;
             if words.decode(round == 1, is_plain, is_whole.then(|| frames.first())) {
                 if !is_plain {
+                    // An easy frame decodes from a rough estimate, which understates what the path
+                    // could carry. A link is told what the equaliser makes of the true one.
+                    let is_gauged = header.tag.is_of_a_link();
+                    if is_gauged {
+                        words.clear_first_evidence();
+                    }
                     frames.visit(jobs, |estimator, header, estimate| {
                         words.beliefs(header, moments);
                         estimator.fit(header, estimate, Some(moments));
+                        if is_gauged {
+                            estimator.believe(header, estimate, None);
+                            estimator.weigh(header, estimate);
+                            words.collect_as_first(header, &estimate.evidence);
+                        }
                     });
                 }
                 return;
@@ -129,7 +143,12 @@ impl Demodulator {
             let (most_rounds, progress) =
                 if frames.is_semi_blind { EQUALISING } else { ESTIMATING };
             let variance = words.variance();
+            let awaits_more = round == 1
+                && !frames.multipath
+                && header.block.stretch.is_some()
+                && words.information_share() < HOPELESS_SHARE;
             if one_round
+                || awaits_more
                 || round == most_rounds
                 || round > 2 && variance >= progress * last_variance
             {

@@ -16,7 +16,7 @@ pub(in crate::modem) const MAX_BLOCK_FRAMES: usize = 1 << 10;
 pub(in crate::modem) const MAX_BLOCK_SYMBOLS: usize = 1 << 21;
 pub(in crate::modem) const MAX_BLOCK_BYTES: usize = 1 << 19;
 const MAX_FRAMES_EACH: usize = 16;
-const MAX_MESSAGE_BITS_EACH: usize = 16;
+pub(crate) const MAX_MESSAGE_BITS_EACH: usize = 16;
 
 /// Widths of version, mode, slot size, length, content, stream, sequence and last.
 const FORMAT_1: [u32; 8] = [3, 8, 2, 12, 4, 14, 20, 1];
@@ -46,6 +46,19 @@ pub(crate) struct Tag {
     pub(crate) last: bool,
     /// In format 2: it has been sent before in this transmission.
     pub(crate) repeat: bool,
+}
+
+impl Tag {
+    /// The modem does a little more for the two-way link's frames, whose content numbers these are.
+    pub(crate) const LINK: [u8; 2] = [11, 12];
+
+    pub(crate) fn is_of_a_link(&self) -> bool {
+        Self::LINK.contains(&self.content)
+    }
+
+    pub(crate) fn is_link_control(&self) -> bool {
+        self.content == Self::LINK[0]
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -125,7 +138,7 @@ impl Header {
     }
 
     /// The symbol periods that the block has of each codeword.
-    pub(in crate::modem) fn codeword_symbols(&self) -> usize {
+    pub(crate) fn codeword_symbols(&self) -> usize {
         self.mode.symbols(self.message_bits(), self.block.stretch)
     }
 
@@ -158,7 +171,7 @@ impl Header {
     }
 
     /// With the tag of one of the block's codewords, and the index of the frame that stands for it.
-    pub(in crate::modem) fn of_codeword(&self, codeword: usize) -> Self {
+    pub(crate) fn of_codeword(&self, codeword: usize) -> Self {
         let sequence = (self.tag.sequence + codeword as u32) % SEQUENCES;
         let last = self.tag.last && codeword + 1 == self.block.codewords;
         let block = Block { index: self.block.frame_of(codeword), ..self.block };

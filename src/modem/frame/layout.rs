@@ -21,6 +21,7 @@ pub(in crate::modem) const MIN_SLOTS: usize = Form::Short.least_slots();
 pub(in crate::modem) const MAX_FRAME_SYMBOLS: usize = 1 << 16;
 /// The preambles at the start of a transmission in format 2, the first frame's own among them.
 pub(in crate::modem) const LEADER_PREAMBLES: usize = 4;
+pub(crate) const LEADER_SYMBOLS: usize = (LEADER_PREAMBLES - 1) * PREAMBLE_SYMBOLS;
 /// A sparse frame's slots are the smallest. Its tail has runs of so many symbols, and at least so
 /// many runs, from which the gain can be told from the noise.
 const HEAD_SLOT: usize = SLOT_SIZES[2];

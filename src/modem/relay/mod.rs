@@ -95,6 +95,11 @@ impl Timetable {
         self.broadcast.layout.frame_symbols()
     }
 
+    /// From the start of a sounding round until a station has the first sum, at the least turnaround.
+    pub(crate) fn first_delivery_symbols(&self) -> usize {
+        2 * self.round_symbols() + self.broadcast_end()
+    }
+
     fn broadcast_start(&self) -> usize {
         self.beacon.layout.frame_symbols()
     }

@@ -13,6 +13,9 @@ use super::{Header, Signal, frame};
 use crate::dsp::C32;
 use papr::PaprReducer;
 
+/// For the random symbols before a transmission: any that the frames do not use.
+pub(crate) const LEAD_SEED: u64 = 9;
+
 /// Turns a frame's labels into the symbols that go to the shaper.
 #[derive(Default)]
 pub(crate) struct Mapper {

@@ -1,0 +1,130 @@
+//! An inbox as the place where the two-way link's parcels arrive.
+
+use super::ledger::{Entry, Ledger, sync_folder};
+use super::{Inbox, Notice, store::Store};
+use crate::formats::text::counted;
+use crate::media::file::{FileName, MAX_FILE_BYTES, MAX_TEXT_BYTES};
+use crate::media::parcel::{Depot, Label};
+use crate::media::{Content, ItemKind, ItemReport};
+use anyhow::{Context, Result, ensure};
+use std::fs::{self, File};
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+use tempfile::{NamedTempFile, TempPath};
+
+/// A picture or speech is decoded in memory.
+const MAX_CODED_BYTES: u64 = 1 << 28;
+
+pub(super) struct Parcels {
+    ledger: Ledger,
+    open: Option<(Label, File, PathBuf)>,
+}
+
+impl Parcels {
+    pub(super) fn new(folder: &Path) -> Self {
+        Self { ledger: Ledger::new(folder), open: None }
+    }
+}
+
+impl Depot for Inbox {
+    fn open(&mut self, label: &Label) -> Result<Option<u64>> {
+        self.parcels.open = None;
+        let most = if label.coded().is_some() { MAX_CODED_BYTES } else { MAX_FILE_BYTES };
+        ensure!(label.bytes <= most, "it claims to have {} bytes", label.bytes);
+        if let Some(path) = self.parcels.ledger.entry(label.hash).saved() {
+            // The same words may well be said twice, and are then shown twice.
+            match is_text(label) {
+                true => self.announce(label, path)?,
+                false => {
+                    tracing::info!("{} is offered again, and is not saved twice", path.display())
+                }
+            }
+            return Ok(None);
+        }
+        let opened = self.parcels.ledger.part(label.hash).and_then(|(file, path)| {
+            let held = Some(file.metadata()?.len()).filter(|&held| held <= label.bytes);
+            file.set_len(held.unwrap_or(0))?;
+            self.parcels.open = Some((label.clone(), file, path));
+            Ok(held.or(Some(0)))
+        });
+        opened.with_context(|| self.outputs.store.cannot_write())
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        let (_, file, _) = self.parcels.open.as_mut().context("no item is open")?;
+        file.write_all(bytes).with_context(|| self.outputs.store.cannot_write())
+    }
+
+    fn close(&mut self) -> Result<bool> {
+        let (label, mut file, part) = self.parcels.open.take().context("no item is open")?;
+        let found = file.rewind().and_then(|()| Label::of(&file, &label.name));
+        if found.with_context(|| format!("cannot read {}", part.display()))? != label {
+            fs::remove_file(part).with_context(|| self.outputs.store.cannot_write())?;
+            return Ok(false);
+        }
+        let entry = self.parcels.ledger.entry(label.hash);
+        if let Some((content, packet_bytes)) = label.coded() {
+            let packets = fs::read(&part)?;
+            self.outputs.store.entry = Some(entry.clone());
+            let saved =
+                self.coded.save_whole(content, packets.chunks(packet_bytes), &mut self.outputs);
+            self.outputs.store.entry = None;
+            saved?;
+            fs::remove_file(part).ok();
+            return entry
+                .saved()
+                .map(|_| true)
+                .context("it is no picture or speech that can be decoded");
+        }
+        let (name, mut draft) = (FileName::parse(&label.name), TempPath::try_from_path(part)?);
+        draft.disable_cleanup(true);
+        let store = self.store_for(&name, entry)?;
+        let path = store.keep(NamedTempFile::from_parts(file, draft), name.last_part(), "")?;
+        self.outputs.original_of((Content::File, label.id()));
+        self.announce(&label, path).map(|()| true)
+    }
+}
+
+fn is_text(label: &Label) -> bool {
+    FileName::parse(&label.name) == FileName::Text && label.bytes <= MAX_TEXT_BYTES as u64
+}
+
+impl Inbox {
+    /// For a simulation, which should start afresh each time.
+    pub(crate) fn forget_afterwards(&mut self) -> Result<()> {
+        self.parcels.ledger.make_temporary().with_context(|| self.outputs.store.cannot_write())
+    }
+
+    fn announce(&self, label: &Label, path: PathBuf) -> Result<()> {
+        let text = is_text(label).then(|| fs::read(&path)).transpose()?;
+        let kind = if text.is_some() { ItemKind::Text } else { ItemKind::File };
+        let summary = format!("{}, checksum good", counted(label.bytes, "byte"));
+        let text = text.map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        (self.outputs.notify)(Notice::Saved(ItemReport {
+            text,
+            ..ItemReport::new(kind, path, true, summary)
+        }));
+        Ok(())
+    }
+
+    /// Where a file belongs. Only folders that were made for its own are entered, even after a restart.
+    fn store_for(&self, name: &FileName, entry: Entry) -> Result<Store> {
+        let mut store = self.outputs.store.clone();
+        store.entry = Some(entry);
+        let FileName::InFolder { files, folders, .. } = name else { return Ok(store) };
+        for depth in 0..folders.len() {
+            let key = Label::of(&[][..], &format!("\0f{files}/{}", folders[..=depth].join("/")))?;
+            let entry = self.parcels.ledger.entry(key.hash);
+            store = match entry.saved().and_then(|made| store.reenter(made)) {
+                Some(inner) => inner,
+                None => {
+                    let inner = store.make_folder(&folders[depth])?;
+                    entry.note(inner.path(), None).with_context(|| store.cannot_write())?;
+                    sync_folder(store.path());
+                    inner
+                }
+            };
+        }
+        Ok(store)
+    }
+}

@@ -40,8 +40,6 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
         let channel =
             CHANNEL.into_iter().fold(Given::default(), |all, (key, text)| all.with(key, text));
         runner.execute(&loopback::flowgraph(&loopback::Args {
-            two_way: false,
-            turnaround: Default::default(),
             sending: Given::flag("input", input).into(),
             saving: Given::flag("out", &args.out).into(),
             link: loopback::Link {
@@ -49,6 +47,7 @@ pub(super) fn run(args: Args, mut runner: Runner) -> Result<u8> {
                 channel: channel.into(),
                 ..Default::default()
             },
+            ..Default::default()
         })?)?;
     }
     runner.conclude()

@@ -28,6 +28,9 @@ pub(super) struct Args {
     /// Run two stations, which adapt to the channel and send again what is lacking
     #[arg(long, help_heading = None::<&str>)]
     pub(super) two_way: bool,
+    /// With --two-way: how long to keep calling [default: 60, and longer under a preset]
+    #[arg(long, value_name = "SECONDS", requires = "two_way", help_heading = None::<&str>)]
+    pub(super) timeout: Option<std::ffi::OsString>,
     #[command(flatten)]
     pub(super) link: Link,
     #[command(flatten)]
@@ -86,10 +89,13 @@ impl Link {
     }
 }
 
-fn two_stations(Args { sending, saving, link, turnaround, .. }: &Args) -> Result<Flowgraph> {
+fn two_stations(
+    Args { sending, saving, timeout, link, turnaround, .. }: &Args,
+) -> Result<Flowgraph> {
     let (mut framing, mut receiver, mut channel) =
         (link.framing.given(), link.receiver.given(), link.channel.given());
     let station = sending.given().and(saving).and(&framing.take(&["callsign"])).or("callsign", "A");
+    let station = timeout.iter().fold(station, |station, text| station.with("timeout", text));
     for (_, text) in framing.iter() {
         tracing::warn!("{}: has no effect with --two-way, which chooses for itself", text.origin);
     }

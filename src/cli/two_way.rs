@@ -115,7 +115,15 @@ impl Args {
         let mut waveform =
             self.signal.given().and(&self.hardware.both.given().take(&["sample_rate"]));
         let [input, output] = [&from, &to].map(|text| Endpoint::parse(text.as_ref()));
-        self.keying.read()?.check(&output)?;
+        let mut keying = self.keying.given();
+        // Here it bounds the bursts of any transmitter.
+        if keying.get("ptt").is_none() {
+            keying.take(&["tx_limit"]);
+        }
+        let station = station.with("longest_burst", self.keying.read()?.limit_seconds.to_string());
+        if to == ECHO || input.is_pipe() && output.is_pipe() {
+            KeyingOptions::read(&keying)?.check(&output)?;
+        }
         if from == ECHO || to == ECHO {
             ensure!(from == to, "echo is both directions; give it as --radio echo");
             self.hardware.both.read()?.warn_of_unused();
@@ -152,7 +160,7 @@ impl Args {
         }
         let station = chains::with_picture_bytes(station, &waveform)?;
         if !input.is_pipe() || !output.is_pipe() {
-            return self.on_air([from, to], station, waveform);
+            return self.on_air([from, to], station, waveform, &keying);
         }
         self.hardware.both.read()?.warn_of_unused();
         let mut graph = Flowgraph::default();
@@ -170,6 +178,7 @@ impl Args {
         [from, to]: [OsString; 2],
         station: Given,
         waveform: Given,
+        keying: &Given,
     ) -> Result<Flowgraph> {
         let [input, output] = [&from, &to].map(|text| Endpoint::parse(text.as_ref()));
         let [source, sink] = self.hardware.share_out();
@@ -189,11 +198,10 @@ impl Args {
         let placement = waveform.clone().take(&["offset", "freq"]);
         let [mut maker, sink] = chains::share_out(
             waveform,
-            sink.and(&placement).and(&self.keying).and(&self.format).with("to", to),
+            sink.and(&placement).and(keying).and(&self.format).with("to", to),
         )?;
         if output.is_radio() || output.is_card() {
-            let limit = self.keying.read()?.limit_seconds;
-            maker = maker.with("bursts", "true").with("longest_burst", limit.to_string());
+            maker = maker.with("bursts", "true");
         }
         let mut graph = chains::reader(source);
         graph.add(Some("source"), "station", "link", station.and(&maker));

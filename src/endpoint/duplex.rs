@@ -4,21 +4,22 @@
 use super::format::Format;
 use super::{Endpoint, Intake, Signal};
 use crate::dsp::{C32, sideband::UpperSideband};
-use crate::threads::Stop;
+use crate::threads::{POLL, Stop};
 use anyhow::{Context, Result};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 
 const MOST_BYTES: usize = 1 << 18;
 
 pub(crate) struct Duplex {
-    input: Box<dyn Read + Send>,
+    /// A thread of its own reads, so that a pipe that has stalled does not keep the station from ending.
+    input: Receiver<io::Result<Vec<u8>>>,
     output: Box<dyn Write + Send>,
     format: Format,
     intake: Option<Intake>,
-    /// With the start of a sample that has not all come.
+    /// The start of a sample that has not all come.
     bytes: Vec<u8>,
-    held: usize,
     /// Samples to send that are not yet due, and how many are.
     waiting: Vec<C32>,
     due: usize,
@@ -35,6 +36,23 @@ impl Endpoint {
         };
         *self == Self::Pipe || matches!(self, Self::File(_)) && self.files().iter().any(is_special)
     }
+}
+
+fn read_ahead(mut input: Box<dyn Read + Send>) -> Receiver<io::Result<Vec<u8>>> {
+    let ((sender, receiver), mut buffer) = (crossbeam_channel::bounded(1), vec![0; MOST_BYTES]);
+    std::thread::spawn(move || {
+        loop {
+            let read = match input.read(&mut buffer) {
+                Ok(0) => return,
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                read => read.map(|count| buffer[..count].to_vec()),
+            };
+            if sender.send(read).is_err() {
+                return;
+            }
+        }
+    });
+    receiver
 }
 
 impl Duplex {
@@ -75,14 +93,13 @@ impl Duplex {
             0
         };
         Ok(Self {
-            input,
+            input: read_ahead(input),
             output,
             format,
             intake: format
                 .is_real()
                 .then(|| Intake::new("the input", signal.sample_rate, 1, false)),
-            bytes: vec![0; MOST_BYTES],
-            held: 0,
+            bytes: Vec::new(),
             waiting: vec![C32::ZERO; lead + delay],
             due: lead,
             encoded: Vec::new(),
@@ -90,20 +107,20 @@ impl Duplex {
         })
     }
 
-    /// Waits for samples, and replaces `samples` with those that are ready. False at the end.
+    /// Waits a little for samples, and replaces `samples` with those that are ready. False at the end.
     pub(crate) fn read(&mut self, samples: &mut Vec<C32>) -> Result<bool> {
         samples.clear();
-        self.held += match self.input.read(&mut self.bytes[self.held..]) {
-            Ok(0) => return Ok(false),
-            Err(error) if error.kind() == ErrorKind::Interrupted => 0,
-            other => other.context("cannot read the samples")?,
-        };
-        let count = self.held / self.format.bytes();
+        match self.input.recv_timeout(POLL) {
+            Ok(bytes) => self.bytes.extend(bytes.context("cannot read the samples")?),
+            Err(RecvTimeoutError::Timeout) => return Ok(true),
+            Err(RecvTimeoutError::Disconnected) => return Ok(false),
+        }
+        let count = self.bytes.len() / self.format.bytes();
         let whole = count * self.format.bytes();
         let mut values = vec![0.0; count * self.format.1 as usize];
         self.format.0.decode(&mut self.bytes[..whole], &mut values);
-        self.bytes.copy_within(whole..self.held, 0);
-        (self.held, self.due) = (self.held - whole, self.due + count);
+        self.bytes.drain(..whole);
+        self.due += count;
         match &mut self.intake {
             Some(intake) => {
                 samples.extend(values.iter().map(C32::from));

@@ -61,8 +61,14 @@ impl SimulatorOptions {
 fn calibrated(channel: &ChannelOptions, signal: &Signal) -> Result<Array> {
     let per_symbol = signal.samples_per_symbol();
     let settings = channel.at(signal.symbol_rate, signal.sample_rate, signal.offset_hz)?;
-    ensure!(channel.rx_antennas == 1, "rx_antennas: for two, use a flowgraph");
-    ensure!(settings.fading != Fading::EachFrame, "block fading needs block_symbols here");
+    ensure!(
+        channel.rx_antennas == 1,
+        channel.origins.refuse("rx_antennas", "two need a one-way loopback or a flowgraph")
+    );
+    ensure!(
+        settings.fading != Fading::EachFrame,
+        "block fading needs block_symbols (--block-symbols) here"
+    );
     let longest = LONGEST_DELAY / per_symbol;
     ensure!(settings.delay_symbols <= longest, "delay: it may be up to {longest:.0} symbols here");
     let mut example = Vec::new();

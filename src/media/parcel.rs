@@ -2,7 +2,7 @@
 
 use super::file::{self, MAX_FILE_BYTES, cut};
 use super::{Content, Outgoing, input::Input};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -82,7 +82,12 @@ impl Parcel {
                 let (mut file, mut bytes) =
                     (input.file()?, vec![0; (range.end - range.start) as usize]);
                 file.seek(SeekFrom::Start(range.start))?;
-                file.read_exact(&mut bytes).context("it shrank while it was being sent")?;
+                match file.read_exact(&mut bytes) {
+                    Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                        bail!("it shrank while it was being sent")
+                    }
+                    read => read?,
+                }
                 Ok(bytes)
             }
         }
@@ -98,6 +103,9 @@ pub(crate) trait Depot {
 
     /// All its bytes are there. Saves it for good; or if its hash fails, discards it and says false.
     fn close(&mut self) -> Result<bool>;
+
+    /// The peer has had every confirmation, so whatever it offers from now on it means anew.
+    fn conclude(&mut self) {}
 
     /// Gives the station's clients their say. They may add items, and read and write the connection's
     /// plain bytes. With no client, those are dropped.

@@ -1,7 +1,7 @@
 //! The totals of a two-way link.
 
 use super::rounded;
-use crate::formats::text::{counted, short};
+use crate::formats::text::counted;
 use crate::link::two_way::{News, Totals};
 use serde_json::{Value, json};
 
@@ -17,6 +17,7 @@ pub(super) struct LinkTally {
 pub(super) fn news_line(news: &News) -> Option<String> {
     match news {
         News::Connected(peer) => Some(format!("connected to {peer}")),
+        News::Answering(peer) => Some(format!("answering {peer}")),
         News::Busy(peer) => Some(format!("{peer} is busy with another station")),
         News::Confirmed(item) => Some(format!("delivered {item}")),
         News::Undelivered { .. } => None,
@@ -28,7 +29,7 @@ impl LinkTally {
         match news {
             News::Confirmed(_) => self.confirmed += 1,
             News::Undelivered { item, reason } => self.undelivered.push((item, reason)),
-            News::Connected(_) | News::Busy(_) => {}
+            News::Connected(_) | News::Answering(_) | News::Busy(_) => {}
         }
     }
 
@@ -65,12 +66,14 @@ impl LinkTally {
         })
     }
 
+    /// To three figures.
     fn rate(&self) -> String {
-        let scale = 10f64.powf(self.goodput().max(1.0).log10().floor() - 2.0);
-        format!("{}bit/s", short((self.goodput() / scale).round() * scale))
-            .replace("bit/s", " bit/s")
-            .replace("k bit", " kbit")
-            .replace("M bit", " Mbit")
+        let goodput: f64 = format!("{:.2e}", self.goodput()).parse().unwrap_or(0.0);
+        let (scale, prefix) = [(1e6, "M"), (1e3, "k")]
+            .into_iter()
+            .find(|unit| goodput >= unit.0)
+            .unwrap_or((1.0, ""));
+        format!("{} {prefix}bit/s", goodput / scale)
     }
 
     pub(super) fn progress(&self) -> String {
@@ -89,6 +92,9 @@ impl LinkTally {
     pub(super) fn lines(&self) -> Vec<String> {
         let Totals { peer, seconds, bytes, resumed_bytes, bursts, .. } = &self.totals;
         let mut lines = Vec::new();
+        if self.totals.items_owed > 0 {
+            lines.push("stopped before all was delivered".into());
+        }
         for alike in self.undelivered.chunk_by(|a, b| a.1 == b.1) {
             let ((item, reason), others) = (&alike[0], alike.len() as u64 - 1);
             let others = if others > 0 {

@@ -103,6 +103,31 @@ def test_an_item_is_saved_once_unless_it_has_been_deleted(start, tmp_path):
         assert saved(tmp_path / "b") == {"data": content}
 
 
+def test_a_folder_sent_again_gains_what_is_new_and_another_of_its_name_stays_apart(start, tmp_path):
+    expected = {}
+    for source, size, name, resumed in [
+        ("data/a", 900, "data/a", 0),
+        ("data/b", 800, "data/b", 900),
+        ("other/data/a", 700, "data-2/a", 0),
+    ]:
+        expected[name] = data(tmp_path / source, size)
+        air = joined(start(SEND.replace("data", source[:-2])), start(STATION))
+        air.run(10)
+        assert air.stations[0].report()["link"]["resumed_bytes"] == resumed
+        assert saved(tmp_path / "b") == expected
+
+
+def test_both_ends_say_what_is_left_when_a_stalled_pipe_is_interrupted(start, tmp_path):
+    data(tmp_path / "data", 2_000_000)
+    air = joined(start(SEND), start(STATION))
+    air.run(1.5)
+    air.stations[0].process.send_signal(signal.SIGINT)
+    air.stations[0].process.wait()
+    status, said = air.stations[0].end()
+    assert status == 1 and "not delivered: data; interrupted" in said
+    assert "data is incomplete" in air.stations[1].report()["missing"][0]
+
+
 def test_what_cannot_be_saved_is_not_confirmed_and_the_station_goes_on(start, tmp_path):
     data(tmp_path / "data", 3000)
     air = joined(start(SEND), start(STATION))

@@ -75,7 +75,7 @@ impl Preparation {
             "has no effect on a two-way link, which sends what is lacking",
         );
         let mut sending = OutboxOptions::new(sending, PACKET_BYTES, SEQUENCES, stop)?;
-        sending.is_two_way = true;
+        sending.station = Some(link.callsign.clone());
         let outbox = Outbox::open(&sending, context.manifest.clone(), stop)?;
         outbox.files.iter().try_for_each(|path| context.claim(path, false))?;
         outbox.warn_of_unused(&sending);

@@ -1,7 +1,7 @@
 //! Compressed sound files, such as a phone's voice memo.
 
 use crate::endpoint::{Facts, Format, layout::Contents, source::Source};
-use crate::media::speech;
+use crate::media::{input::Form, speech};
 use anyhow::{Context, Result};
 
 /// It holds every preset, and keeps an hour within 120 MB.
@@ -9,10 +9,7 @@ const RATE: usize = 16_000;
 
 /// WAV is not among them.
 pub(in crate::endpoint) fn recognises(start: &[u8]) -> bool {
-    speech::recognises(start) && !crate::formats::wav::recognises(start)
-        || start.get(4..8) == Some(b"ftyp")
-        || start.starts_with(b"\x1a\x45\xdf\xa3")
-        || start.starts_with(b"FORM") && matches!(start.get(8..12), Some(b"AIFF" | b"AIFC"))
+    Form::may_be_sound(start) && !crate::formats::wav::recognises(start)
 }
 
 /// Decodes all of it, mixed down to one channel, and puts that in the source's place.

@@ -30,6 +30,8 @@ pub(super) struct Account {
     closed: Totals,
     /// What the peer had of this station's items when the first connection that got anywhere began.
     had_before: Option<u64>,
+    /// The most of them that it has been known to have, in any connection that has ended.
+    reached: u64,
     is_complete: bool,
 }
 
@@ -51,7 +53,8 @@ impl Account {
 
     pub(super) fn close(&mut self, connection: &Connection, uploader: &Uploader, is_orderly: bool) {
         let [held, resumed] = uploader.held_and_resumed();
-        if held + self.confirmed_bytes > 0 {
+        self.reached = self.reached.max(held + self.confirmed_bytes);
+        if self.reached > 0 {
             self.had_before.get_or_insert(resumed);
         }
         (self.closed, self.is_complete) = (self.with(connection, uploader), is_orderly);
@@ -74,7 +77,10 @@ impl Account {
         Totals {
             is_connected: connection.is_some_and(|open| open.phase != Phase::Calling),
             bytes: totals.bytes
-                + (self.confirmed_bytes + held).saturating_sub(self.had_before.unwrap_or(resumed)),
+                + self
+                    .reached
+                    .max(self.confirmed_bytes + held)
+                    .saturating_sub(self.had_before.unwrap_or(resumed)),
             bursts: self.bursts,
             bytes_left: waiting.saturating_sub(held),
             ..totals

@@ -215,3 +215,44 @@ impl Gauge {
         Advice { qam, pilots, rate, spread: if is_steady { 0.0 } else { self.spread().max(0.01) } }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{C64, bits::SplitMix, phasor};
+    use crate::modem::Tag;
+    use crate::scheme::Mode;
+
+    /// After some control frames at Es/N0 10 dB, through so many rays of Clarke's model.
+    fn advice(rays: usize, doppler: f64) -> Advice {
+        let header = Header::new(&Mode::named("qpsk-1/10").unwrap(), 18, Tag::default()).unwrap();
+        let (mut gauge, mut random) = (Gauge::new(250e3), SplitMix(5));
+        for _ in 0..400 {
+            let ray = |_| (doppler * phasor(random.uniform()).re, random.uniform());
+            let rays = Vec::from_iter((0..rays).map(ray));
+            let snr = |at: u32| {
+                let turn =
+                    |(shift, phase): &(f64, f64)| phasor(phase + shift * 2.0 * f64::from(at));
+                (10.0 * rays.iter().map(turn).sum::<C64>().norm_sqr() / rays.len() as f64) as f32
+            };
+            gauge.observe(&Quality::of(&Vec::from_iter((0..880).map(snr))), &header);
+        }
+        Advice::parse(gauge.advice().to_bytes())
+    }
+
+    #[test]
+    fn pilots_follow_the_fading_and_the_rate_its_capacity() {
+        // Shannon's limits are 3.46 bits when it is steady, and 2.91 in Rayleigh fading.
+        for (rays, doppler, pilots, capacity) in [
+            (1, 0.0, Pilots::Sparse, 3.46),
+            (16, 0.004, Pilots::Normal, 2.91),
+            (16, 0.02, Pilots::Dense, 2.91),
+        ] {
+            let advice = advice(rays, doppler);
+            assert!(
+                advice.pilots == pilots && (0.75..0.9).contains(&(advice.rate / capacity)),
+                "{advice:?}"
+            );
+        }
+    }
+}

@@ -9,9 +9,11 @@ const SPECTRA: usize = 8;
 const BINS_EACH: f64 = 32.0;
 const MOST_BINS: usize = 1 << 16;
 const INTERVAL_SECONDS: f64 = 0.02;
+/// A receiver that has just started may be quieter than its noise.
+const SETTLING_SECONDS: f64 = 0.1;
 /// The noise floor is the level that this share of the readings were under, over so many seconds.
 /// So whatever is there for that long is taken for noise.
-const FLOOR_SHARE: f64 = 0.05;
+const FLOOR_SHARE: f64 = 0.01;
 const FLOOR_SECONDS: f64 = 30.0;
 /// Readings of noise stay within 3 dB of that floor.
 const THRESHOLD: f64 = 2.5;
@@ -36,7 +38,14 @@ impl CarrierSense {
         let bins =
             ((BINS_EACH * signal.samples_per_symbol()) as usize).next_power_of_two().min(MOST_BINS);
         let (samples, levels) = Default::default();
-        Self { signal: *signal, spectrum: Spectrum::new(bins), bins, samples, next_at: 0.0, levels }
+        Self {
+            signal: *signal,
+            spectrum: Spectrum::new(bins),
+            bins,
+            samples,
+            next_at: SETTLING_SECONDS,
+            levels,
+        }
     }
 
     /// Takes samples that end at this time. True if they complete a reading, and that finds the band busy.

@@ -17,6 +17,7 @@ pub(crate) enum FileName {
     /// A message in UTF-8.
     Text,
     /// One of the `files` of a folder. `folders` has that folder's name, and then those within it.
+    /// On the two-way link, `files` is only a number that tells the folder from others.
     InFolder {
         files: u32,
         folders: Vec<String>,

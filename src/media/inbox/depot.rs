@@ -1,8 +1,8 @@
 //! An inbox as the place where the two-way link's parcels arrive.
 
 use super::ledger::{Entry, Ledger, sync_folder};
-use super::{Inbox, Notice, store::Store};
-use crate::formats::text::counted;
+use super::{Inbox, Notice, recent::Recent, store::Store};
+use crate::formats::text::{counted, harmless};
 use crate::media::file::{FileName, MAX_FILE_BYTES, MAX_TEXT_BYTES};
 use crate::media::parcel::{Depot, Label};
 use crate::media::{Content, ItemKind, ItemReport};
@@ -18,11 +18,25 @@ const MAX_CODED_BYTES: u64 = 1 << 28;
 pub(super) struct Parcels {
     ledger: Ledger,
     open: Option<(Label, File, PathBuf)>,
+    /// The messages that a lost connection may offer again.
+    shown: Recent<[u8; 16], 64>,
 }
 
 impl Parcels {
     pub(super) fn new(folder: &Path) -> Self {
-        Self { ledger: Ledger::new(folder), open: None }
+        Self { ledger: Ledger::new(folder), open: None, shown: Recent::default() }
+    }
+
+    /// A sentence on the item that is under way, if there is one.
+    pub(super) fn unfinished(&self) -> Option<String> {
+        let (label, file, _) = self.open.as_ref()?;
+        let name = FileName::parse(&label.name);
+        let name = if label.coded().is_some() { "a picture or speech" } else { name.last_part() };
+        let (held, all) = (file.metadata().ok()?.len(), counted(label.bytes, "byte"));
+        Some(format!(
+            "{} is incomplete: {held} of its {all} are kept for the next connection",
+            harmless(name)
+        ))
     }
 }
 
@@ -34,6 +48,7 @@ impl Depot for Inbox {
         if let Some(path) = self.parcels.ledger.entry(label.hash).saved() {
             // The same words may well be said twice, and are then shown twice.
             match is_text(label) {
+                true if self.parcels.shown.has(&label.hash) => {}
                 true => self.announce(label, path)?,
                 false => {
                     tracing::info!("{} is offered again, and is not saved twice", path.display())
@@ -83,6 +98,10 @@ impl Depot for Inbox {
         self.outputs.original_of((Content::File, label.id()));
         self.announce(&label, path).map(|()| true)
     }
+
+    fn conclude(&mut self) {
+        self.parcels.shown = Recent::default();
+    }
 }
 
 fn is_text(label: &Label) -> bool {
@@ -95,8 +114,11 @@ impl Inbox {
         self.parcels.ledger.make_temporary().with_context(|| self.outputs.store.cannot_write())
     }
 
-    fn announce(&self, label: &Label, path: PathBuf) -> Result<()> {
+    fn announce(&mut self, label: &Label, path: PathBuf) -> Result<()> {
         let text = is_text(label).then(|| fs::read(&path)).transpose()?;
+        if text.is_some() {
+            self.parcels.shown.add(label.hash);
+        }
         let kind = if text.is_some() { ItemKind::Text } else { ItemKind::File };
         let summary = format!("{}, checksum good", counted(label.bytes, "byte"));
         let text = text.map(|bytes| String::from_utf8_lossy(&bytes).into_owned());

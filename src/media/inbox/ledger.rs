@@ -25,8 +25,7 @@ struct Note {
     version: u32,
     /// From the folder of the items.
     path: PathBuf,
-    /// Of a file: its length, and the second in which it was written.
-    stamp: Option<[u64; 2]>,
+    stamp: [u64; 2],
 }
 
 pub(super) struct Ledger {
@@ -41,11 +40,17 @@ pub(super) struct Ledger {
 pub(super) struct Entry {
     root: PathBuf,
     file: PathBuf,
+    /// Where its drafts go, so that any that a kill leaves behind are cleared away in time.
+    pub(super) parts: PathBuf,
 }
 
-fn stamp(about: &fs::Metadata) -> Option<[u64; 2]> {
-    let since = about.modified().ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
-    about.is_file().then(|| [about.len(), since.unwrap_or_default().as_secs()])
+/// What tells it from another of its name: a file's length and the nanosecond of its last change, or
+/// that in which a folder was made, where the system keeps that.
+fn stamp(about: &fs::Metadata) -> [u64; 2] {
+    let (bytes, time) =
+        if about.is_file() { (about.len(), about.modified()) } else { (u64::MAX, about.created()) };
+    let since = time.ok().and_then(|at| at.duration_since(UNIX_EPOCH).ok());
+    [bytes, since.unwrap_or_default().as_nanos() as u64]
 }
 
 /// Makes the names in it outlast a power cut, where the system has a way to ask for that.
@@ -70,7 +75,11 @@ impl Ledger {
     }
 
     pub(super) fn entry(&self, hash: [u8; 16]) -> Entry {
-        Entry { root: self.root.clone(), file: self.folder(ENTRIES).join(name(hash)) }
+        Entry {
+            root: self.root.clone(),
+            file: self.folder(ENTRIES).join(name(hash)),
+            parts: self.folder(PARTS),
+        }
     }
 
     /// The file in which an item is gathered, which is made if need be.
@@ -94,7 +103,7 @@ fn name(hash: [u8; 16]) -> String {
 }
 
 fn forget_oldest(folder: &Path, most: usize) -> io::Result<()> {
-    let dated = |entry: fs::DirEntry| Some((stamp(&entry.metadata().ok()?)?[1], entry.path()));
+    let dated = |entry: fs::DirEntry| Some((stamp(&entry.metadata().ok()?)[1], entry.path()));
     let mut files = Vec::from_iter(fs::read_dir(folder)?.flatten().filter_map(dated));
     files.sort();
     files.iter().rev().skip(most).try_for_each(|(_, path)| fs::remove_file(path))
@@ -111,9 +120,12 @@ impl Entry {
 
     /// For a file that is about to take this path, or with none, for a folder that has it.
     pub(super) fn note(&self, path: &Path, file: Option<&File>) -> io::Result<()> {
-        let about = file.map(|file| file.sync_all().and_then(|()| file.metadata())).transpose()?;
+        let about = file.map_or_else(
+            || path.metadata(),
+            |file| file.sync_all().and_then(|()| file.metadata()),
+        )?;
         let path = path.strip_prefix(&self.root).unwrap_or(path).into();
-        let note = Note { version: VERSION, path, stamp: about.as_ref().and_then(stamp) };
+        let note = Note { version: VERSION, path, stamp: stamp(&about) };
         let mut entry = File::create(&self.file)?;
         entry.write_all(&serde_json::to_vec(&note)?)?;
         entry.sync_all().map(|()| self.file.parent().into_iter().for_each(sync_folder))

@@ -167,11 +167,15 @@ impl Inbox {
 
     /// Saves all that is under way, as far as it got.
     pub(crate) fn finish(&mut self) -> Result<()> {
-        let Self { files, coded, live, outputs, .. } = self;
+        let Self { files, coded, live, outputs, parcels, .. } = self;
         let saved = files.finish().and(live.close(outputs)).and(coded.finish(outputs));
         for label in outputs.manifest.iter().flat_map(|manifest| manifest.take_missing()) {
             (outputs.notify)(Notice::Missing(format!("nothing arrived of {label}")));
         }
+        parcels
+            .unfinished()
+            .into_iter()
+            .for_each(|sentence| (outputs.notify)(Notice::Missing(sentence)));
         saved.and(outputs.playback.finish())
     }
 }

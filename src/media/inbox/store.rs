@@ -46,7 +46,9 @@ impl Store {
         let made = tempfile::Builder::new()
             .prefix(".marola-")
             .suffix(".part")
-            .make_in(&self.folder, |path| options.open(path));
+            .make_in(self.entry.as_ref().map_or(&self.folder, |entry| &entry.parts), |path| {
+                options.open(path)
+            });
         made.with_context(|| self.cannot_write())
     }
 

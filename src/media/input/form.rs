@@ -45,6 +45,12 @@ impl Form {
             || matches!(Self::by_magic(start), Some(Self::Undecodable(_) | Self::Video { .. }))
     }
 
+    /// Whether such a stream is sound that can be decoded, or a container that may hold some.
+    pub(crate) fn may_be_sound(start: &[u8]) -> bool {
+        Tracks::container(start).is_some()
+            || Self::by_magic(start).is_some_and(|form| form.kind() == ItemKind::Speech)
+    }
+
     fn by_magic(start: &[u8]) -> Option<Self> {
         let has = |at: usize, magic: &[u8]| start.get(at..at + magic.len()) == Some(magic);
         let brands = start.get(8..).filter(|_| has(4, b"ftyp")).unwrap_or_default();

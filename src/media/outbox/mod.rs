@@ -101,7 +101,7 @@ impl Outbox {
         let options_used =
             items.iter().flat_map(|item| item.options_used(options)).copied().collect();
         check_codec(&items, options)?;
-        let sender = match options.is_two_way {
+        let sender = match options.station.is_some() {
             true => Sender::Parcels(parcels(&items, options, &manifest, stop)?),
             false => Sender::Stored(Queue::new(&items, options, manifest, stop)?),
         };

@@ -88,8 +88,8 @@ pub(crate) struct OutboxOptions {
     pub(super) packet_bytes: usize,
     /// Sequence numbers stay below this.
     pub(super) sequences: u32,
-    /// Each item is then made into a parcel.
-    pub(crate) is_two_way: bool,
+    /// For the two-way link, the sender's callsign. Each item is then made into a parcel.
+    pub(crate) station: Option<String>,
 }
 
 impl std::ops::Deref for OutboxOptions {
@@ -112,13 +112,13 @@ impl OutboxOptions {
         if codebook.is_some() && sending.codec.is_some_and(|codec| codec != Codec::Vq) {
             return Err(sending.origins.refuse("codebook", "is for the codec vq only"));
         }
-        Ok(Self { sending, codebook, packet_bytes, sequences, is_two_way: false })
+        Ok(Self { sending, codebook, packet_bytes, sequences, station: None })
     }
 
     /// Whether speech may be sent before all of it is there.
     pub(super) fn allow_live_speech(&self) -> bool {
         self.passes == 1
-            && !self.is_two_way
+            && self.station.is_none()
             && self.codebook.is_none()
             && self.codec.is_none_or(|codec| codec == Codec::Opus)
             && self.kind.is_none_or(|kind| kind == ItemKind::Speech)

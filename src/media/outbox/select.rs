@@ -61,6 +61,10 @@ impl Item {
         let files = found.iter().filter(|found| found.2 == ItemKind::File).count() as u32;
         // `.` and `..` have no name of their own.
         let real = top.canonicalize().unwrap_or_default();
+        // The link knows a folder by whose it is and where, so that it is still the same with more in it.
+        let origin =
+            |station: &String| crc32fast::hash(format!("{station}/{}", real.display()).as_bytes());
+        let files = options.station.as_ref().map_or(files, origin);
         let top_name = top.file_name().or(real.file_name()).unwrap_or("folder".as_ref());
         let item = |(path, input, kind): (PathBuf, Input, ItemKind)| {
             let within = path.parent().and_then(|parent| parent.strip_prefix(top).ok());

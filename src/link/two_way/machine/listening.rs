@@ -103,7 +103,7 @@ impl<D: Depot> Link<D> {
                 let was_calling = own.phase == Phase::Calling;
                 let has_progressed =
                     own.hear_control(control, (header, quality, end), &mut self.uploader);
-                if was_calling && own.phase == Phase::Open {
+                if was_calling && own.address.is_caller {
                     self.news.push(News::Connected(own.peer.clone()));
                 }
                 (self.silent_since, self.was_told_busy) = (None, false);
@@ -140,6 +140,7 @@ impl<D: Depot> Link<D> {
         let address = Address { id: self.random.word() as u32, is_caller: false };
         self.connect(address, from.id, caller.clone());
         self.account.started_at.get_or_insert(end);
+        self.news.push(News::Answering(caller.clone()));
         true
     }
 

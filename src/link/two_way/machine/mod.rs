@@ -13,7 +13,7 @@ use super::connection::{Connection, Phase, Timing};
 use super::control::{Address, Control, Message};
 use super::transfer::{Outcome, Uploader};
 use crate::dsp::bits::SplitMix;
-use crate::formats::text::duration;
+use crate::formats::text::short;
 use crate::media::parcel::{Depot, Parcel};
 use crate::modem::Signal;
 use std::collections::VecDeque;
@@ -37,6 +37,7 @@ const FREE_DUTY: f64 = 0.05;
 #[derive(Clone, Debug)]
 pub(crate) enum News {
     Connected(String),
+    Answering(String),
     Busy(String),
     /// An item, as messages call it.
     Confirmed(String),
@@ -188,6 +189,9 @@ impl<D: Depot> Link<D> {
         self.has_changed = true;
         let Some(connection) = self.connection.take() else { return };
         self.account.close(&connection, &self.uploader, is_orderly);
+        if is_orderly {
+            self.depot.conclude();
+        }
         let is_done = is_orderly || connection.phase == Phase::Open && !connection.peer_has_more;
         self.has_errand &= !(is_done && self.uploader.items.is_empty());
     }
@@ -236,7 +240,7 @@ impl<D: Depot> Link<D> {
                 _ if self.was_told_busy => format!("{peer} is busy with another station"),
                 _ if is_unheard || now < self.busy_until => "the channel is busy".into(),
                 _ if silence <= self.timeout => format!("{peer} answers, but no data get through"),
-                _ => format!("{peer} has not answered for {}", duration(self.timeout)),
+                _ => format!("{peer} has not answered for {} s", short(self.timeout)),
             });
         } else if self.has_errand
             && self
@@ -265,7 +269,7 @@ impl<D: Depot> Link<D> {
     fn give_up(&mut self, reason: String) {
         self.disconnect(false);
         (self.has_errand, self.silent_since) = (false, None);
-        if self.options.calls {
+        if self.options.calls || self.is_leaving {
             let failed =
                 |item: Parcel| News::Undelivered { item: item.title, reason: reason.clone() };
             self.news.extend(self.uploader.items.drain(..).map(failed));

@@ -1,6 +1,7 @@
 //! A peer that says anything at all, for the fuzzer.
 
 use super::{Disk, NAMES, link};
+use crate::dsp::bits::SplitMix;
 use crate::link::two_way::adaptation::Quality;
 use crate::link::two_way::control::{Address, Control, Message};
 use crate::link::two_way::wire::Fields;
@@ -14,7 +15,7 @@ use crate::settings::Given;
 pub(crate) fn feed(data: &[u8]) -> Option<()> {
     let settings = Given::flag("callsign", NAMES[1]).with("peer", NAMES[0]);
     let item =
-        Parcel::of_bytes(Vec::from_iter((0..3000).map(|at: u32| (at.pow(3) >> 5) as u8)), "a", "a");
+        Parcel::of_bytes(Vec::from_iter((0..3000).map(|at| SplitMix(at).word() as u8)), "a", "a");
     let mut link = link(&settings, &Signal::new(1e6, 250e3), &[item], Disk::default(), 1);
     let names = Some(NAMES.map(String::from));
     let call =

@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 /// When all is done a station stays for so many rounds, so that the other hears that too.
 const FAREWELL_ROUNDS: f64 = 3.0;
+/// A farewell can be missed. So a station that needs nothing more waits no longer than this for one.
+const LINGER_ROUNDS: u64 = 20;
 
 /// How far one of a relay's stations has come.
 #[derive(Clone, Debug, Default)]
@@ -144,7 +146,10 @@ impl Swapper {
     /// Whether all is done, or nothing has got through for `patience` rounds.
     pub(crate) fn is_over(&self, patience: u64) -> bool {
         let idle = self.station.as_ref().map_or(0.0, Station::rounds_elapsed) - self.progress.1;
-        idle > if self.transfer.exchange.is_done() { FAREWELL_ROUNDS } else { patience as f64 }
+        let Transfer { exchange, swap, .. } = &self.transfer;
+        let has_all = swap.received_at.is_some() && exchange.acknowledged() == exchange.packets();
+        let patience = if has_all { patience.min(LINGER_ROUNDS) } else { patience };
+        idle > if exchange.is_done() { FAREWELL_ROUNDS } else { patience as f64 }
     }
 
     /// Saves what there is of the other's file.

@@ -205,7 +205,12 @@ impl<T: Item> Output<T> {
 
     /// Whether a [`send`](Self::send) would not wait. A live source must never wait.
     pub(crate) fn has_room(&self) -> bool {
-        self.0.iter().all(|link| !link.end.is_full())
+        // A connection stays full if its reader ends so. Only a send finds that out, and it does not wait.
+        self.0.iter().all(|link| {
+            let mut select = Select::new();
+            select.send(&link.end);
+            select.try_ready().is_ok()
+        })
     }
 
     /// Whether every block downstream has ended. A sink's output is never abandoned.

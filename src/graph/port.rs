@@ -218,3 +218,17 @@ impl<T: Item> Output<T> {
         self.0.is_empty() && T::NAME != Nothing::NAME
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_live_source_finds_out_that_its_reader_ended_with_the_queue_full() {
+        let (end, reader) = crossbeam_channel::bounded::<Nothing>(0);
+        let output = Output(vec![Link { end, peer: Arc::default(), nap: Nap::default() }]);
+        assert!(!output.has_room());
+        drop(reader);
+        assert!(output.has_room());
+    }
+}

@@ -154,11 +154,7 @@ fn payload(data: &[u8]) -> Option<()> {
     let mut item: Box<dyn Incoming> = match content {
         Content::File => return file(frames.iter().map(|frame| &frame.1[..])),
         Content::LiveSpeech => return live(&frames),
-        Content::VqPicture => Box::new(vq::Receiver::new(Purpose::Picture, first.len(), &[])?),
-        Content::VqSpeech => Box::new(vq::Receiver::new(Purpose::Speech, first.len(), &[])?),
-        Content::LayeredPicture => Box::new(layered::Receiver::new(first)?),
-        Content::OpusSpeech => Box::new(opus::Receiver::new(first)?),
-        _ => return None,
+        _ => content.begin(Heard::Intact(first), &[])?,
     };
     for (sequence, bytes, damage) in &frames {
         let mut bits = Vec::new();

@@ -25,6 +25,8 @@ pub use item::ItemKind;
 pub(crate) use item::{Figure, ItemReport};
 
 use anyhow::Result;
+use std::sync::Arc;
+use vq::codebook::{Codebook, Purpose};
 
 /// The kinds of packet. Their numbers are sent in frame headers, so never changed or reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +45,7 @@ pub(crate) enum Content {
     /// These two are the two-way link's.
     LinkControl = 11,
     LinkData = 12,
+    LayeredPicture2 = 13,
 }
 
 impl Content {
@@ -61,9 +64,34 @@ impl Content {
             Packet,
             LinkControl,
             LinkData,
+            LayeredPicture2,
         ]
         .into_iter()
         .find(|&kind| kind as u8 == number)
+    }
+
+    /// Whether a coded item is a picture or speech.
+    pub(crate) fn kind(self) -> ItemKind {
+        match self {
+            Self::VqPicture | Self::LayeredPicture | Self::LayeredPicture2 => ItemKind::Picture,
+            _ => ItemKind::Speech,
+        }
+    }
+
+    /// The coded item that this packet is part of, with nothing in it yet. `codebooks` are the user's.
+    pub(crate) fn begin(
+        self,
+        packet: Heard,
+        codebooks: &[Arc<Codebook>],
+    ) -> Option<Box<dyn Incoming>> {
+        let vq = |purpose| vq::Receiver::new(purpose, packet.len(), codebooks);
+        Some(match self {
+            Self::VqPicture => Box::new(vq(Purpose::Picture)?),
+            Self::VqSpeech => Box::new(vq(Purpose::Speech)?),
+            Self::LayeredPicture | Self::LayeredPicture2 => layered::begin(self, packet.intact()?)?,
+            Self::OpusSpeech => Box::new(opus::Receiver::new(packet.intact()?)?),
+            _ => return None,
+        })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::{MAX_OPEN, Outputs, allowance, note_sent_again, starts_a_transmission};
 use super::{preview::Preview, recent::Recent, saving::Saved};
-use crate::media::vq::codebook::{Codebook, Purpose};
-use crate::media::{Content, Heard, Incoming, ItemKind, Medium, PacketTag, layered, opus, vq};
+use crate::media::vq::codebook::Codebook;
+use crate::media::{Content, Heard, Incoming, ItemKind, Medium, PacketTag};
 use anyhow::Result;
 use std::slice::Chunks;
 use std::sync::Arc;
@@ -45,20 +45,6 @@ impl CodedAssembler {
         Self { codebooks, ..Self::default() }
     }
 
-    fn begin(&self, content: Content, packet: Heard) -> Option<Box<dyn Incoming>> {
-        Some(match content {
-            Content::VqPicture => {
-                Box::new(vq::Receiver::new(Purpose::Picture, packet.len(), &self.codebooks)?)
-            }
-            Content::VqSpeech => {
-                Box::new(vq::Receiver::new(Purpose::Speech, packet.len(), &self.codebooks)?)
-            }
-            Content::LayeredPicture => Box::new(layered::Receiver::new(packet.intact()?)?),
-            Content::OpusSpeech => Box::new(opus::Receiver::new(packet.intact()?)?),
-            _ => return None,
-        })
-    }
-
     /// `save_at` is the time of the received signal until which the next packet is awaited.
     pub(super) fn accept(
         &mut self,
@@ -79,7 +65,7 @@ impl CodedAssembler {
                 return Ok(());
             }
             None => {
-                let Some(item) = self.begin(content, packet) else { return Ok(()) };
+                let Some(item) = content.begin(packet, &self.codebooks) else { return Ok(()) };
                 Open::new(content, tag.stream, item)
             }
         };
@@ -87,7 +73,7 @@ impl CodedAssembler {
         let id = open.item.id();
         if id.is_some_and(|id| self.finished.has(&(content, id))) {
             if starts_a_transmission(tag) {
-                note_sent_again(open.kind());
+                note_sent_again(open.content.kind());
             }
             return Ok(());
         }
@@ -110,13 +96,13 @@ impl CodedAssembler {
                 Err(reason) => {
                     tracing::warn!(
                         "cannot decode the {} that is arriving: {reason}",
-                        open.kind().name()
+                        open.content.kind().name()
                     );
                     Ok(())
                 }
             };
         }
-        if open.kind() == ItemKind::Picture && outputs.previews {
+        if open.content.kind() == ItemKind::Picture && outputs.previews {
             self.preview.offer(&*open.item, &outputs.notify);
         }
         if tag.last {
@@ -133,8 +119,10 @@ impl CodedAssembler {
         packets: Chunks<u8>,
         outputs: &mut Outputs,
     ) -> Result<()> {
-        let first =
-            packets.clone().next().and_then(|packet| self.begin(content, Heard::Intact(packet)));
+        let first = packets
+            .clone()
+            .next()
+            .and_then(|packet| content.begin(Heard::Intact(packet), &self.codebooks));
         let Some(item) = first else { return Ok(()) };
         let mut open = Open { owed: true, ..Open::new(content, 0, item) };
         for (sequence, packet) in packets.map(Heard::Intact).enumerate() {
@@ -171,19 +159,12 @@ impl Open {
         self.item.progress().map_or(0.0, |[intact, of]| intact as f64 / of as f64)
     }
 
-    fn kind(&self) -> ItemKind {
-        match self.content {
-            Content::VqPicture | Content::LayeredPicture => ItemKind::Picture,
-            _ => ItemKind::Speech,
-        }
-    }
-
     /// All that it has earned counts again, so that earlier savings never cost it its last.
     fn close(mut self, outputs: &mut Outputs) -> Result<()> {
         (self.credit, self.save_at) = (self.earned, self.save_at.or(self.owed.then_some(0.0)));
         self.conclude(outputs)?;
         if self.owed {
-            let kind = self.kind().name();
+            let kind = self.content.kind().name();
             tracing::warn!(
                 "a {kind} is not saved: it claims to be far larger than what arrived of it"
             );
@@ -194,7 +175,7 @@ impl Open {
     /// Saves it, and passes speech on: again, if a later transmission has made it clearly better.
     fn conclude(&mut self, outputs: &mut Outputs) -> Result<()> {
         self.save(outputs)?;
-        if self.kind() == ItemKind::Speech
+        if self.content.kind() == ItemKind::Speech
             && !self.owed
             && !outputs.playback.0.is_empty()
             && self.played.is_none_or(|played| self.share() > played + 0.1)
@@ -216,7 +197,7 @@ impl Open {
         if self.owed {
             Ok(())
         } else {
-            self.saved.update(&*self.item, self.content, self.kind(), outputs)
+            self.saved.update(&*self.item, self.content, self.content.kind(), outputs)
         }
     }
 }

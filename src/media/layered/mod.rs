@@ -19,6 +19,7 @@ mod transform;
 pub(crate) use receiver::Receiver;
 pub(crate) use sender::{LEAST_BYTES, Sender};
 
+use super::{Content, Incoming};
 use raptorq::ObjectTransmissionInformation;
 use std::ops::Range;
 
@@ -28,6 +29,14 @@ const PREFACE_BYTES: usize = 7;
 const MAX_PACKETS: usize = 1 << 14;
 /// The twentieths of the packets that give back each tier.
 const NEEDED: [usize; 3] = [2, 5, 8];
+
+/// The picture that this packet is part of, with nothing in it yet.
+pub(crate) fn begin(content: Content, packet: &[u8]) -> Option<Box<dyn Incoming>> {
+    match content {
+        Content::LayeredPicture => Some(Box::new(Receiver::new(packet)?)),
+        _ => None,
+    }
+}
 
 /// How a picture is shared out. It is the same in all its packets.
 #[derive(Clone, Copy, Debug, PartialEq)]

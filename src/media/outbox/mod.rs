@@ -3,8 +3,10 @@
 mod encode;
 mod live;
 mod options;
+mod picture;
 mod queue;
 mod select;
+mod speech;
 
 pub(crate) use live::Spoken;
 pub(crate) use options::{OutboxOptions, Scale, SendingOptions};

@@ -42,8 +42,9 @@ settings! {
         pub(super) bit_rate as "bitrate": Option<f64> = number("RATE", "bit/s", 0.0..=1e7),
         /// For speech: stop after this many seconds
         pub(super) seconds as "duration": Option<f64> = number("SECONDS", "s", 0.001..=1e9),
-        /// For a file: repair frames to add, in per cent
-        pub(super) repair_percent as "repair": f64 = number("PERCENT", "%", 0.0..=1000.0).or("10"),
+        /// Protection against lost frames, in per cent. For a file: frames to add [default: 10]. For
+        /// a picture: its share of the bytes
+        pub(super) repair_percent as "repair": Option<f64> = number("PERCENT", "%", 0.0..=1000.0),
         /// Send each item this many times
         pub(super) passes as "repeat": u64 = whole(1..=1_000_000_000).or("1"),
     }

@@ -97,16 +97,27 @@ pub(crate) fn extremes(values: impl Iterator<Item = f32>) -> (f32, f32) {
 
 /// The upper median, or 0 of no values. It reorders them.
 pub(crate) fn median(values: &mut [f32]) -> f32 {
-    match values.len() {
-        0 => 0.0,
-        len => *values.select_nth_unstable_by(len / 2, f32::total_cmp).1,
-    }
+    quantile(values, 0.5).unwrap_or_default()
+}
+
+/// The value that has this share of them, rounded down, below it. It reorders them.
+pub(crate) fn quantile<T: Copy + Into<f64>>(values: &mut [T], share: f64) -> Option<T> {
+    let place = ((share * values.len() as f64) as usize).min(values.len().checked_sub(1)?);
+    Some(*values.select_nth_unstable_by(place, |&a, &b| a.into().total_cmp(&b.into())).1)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use rand::{RngExt, SeedableRng};
+
+    #[test]
+    fn a_quantile_has_its_share_of_the_values_below_it() {
+        let mut values = [7.0, -1.0, 3.0, 9.0, 5.0, 1.0, 8.0, 2.0];
+        let found = [0.0, 0.25, 0.5, 1.0].map(|share| quantile(&mut values, share));
+        assert_eq!(found, [-1.0, 2.0, 5.0, 9.0].map(Some));
+        assert_eq!(quantile::<f32>(&mut [], 0.5), None);
+    }
 
     #[test]
     fn wilson_limits_are_those_of_newcombe_1998() {

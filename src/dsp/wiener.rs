@@ -251,6 +251,7 @@ impl Smoother {
         // The window and the padding tie neighbouring bins together, so every third says as much.
         self.sorted.clear();
         self.sorted.extend(self.spectrum.iter().step_by(3));
+        // For every frame, so by the powers' bits, which sort as they do and faster.
         let quartile = self.sorted.len() / 4;
         let rough = *self.sorted.select_nth_unstable_by_key(quartile, |power| power.to_bits()).1
             / LOWER_QUARTILE;

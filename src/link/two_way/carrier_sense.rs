@@ -1,5 +1,6 @@
 //! Says whether anything fills the signal's band, marola or not. A lone carrier does not count.
 
+use crate::dsp::statistics::quantile;
 use crate::dsp::{C32, spectrum::Spectrum};
 use crate::modem::Signal;
 use std::collections::VecDeque;
@@ -26,11 +27,6 @@ pub(super) struct CarrierSense {
     next_at: f64,
     /// With their times.
     levels: VecDeque<(f64, f64)>,
-}
-
-fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
-    let place = (share * values.len() as f64) as usize;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(place, f64::total_cmp).1)
 }
 
 impl CarrierSense {
@@ -70,12 +66,13 @@ impl CarrierSense {
                 ((0.5 + (offset_hz + rates * symbol_rate) / sample_rate) * self.bins as f64)
                     as usize
             };
-            quantile(powers[bin(from).min(self.bins)..bin(to).min(self.bins)].into(), 0.5)
+            quantile(&mut powers[bin(from).min(self.bins)..bin(to).min(self.bins)].to_vec(), 0.5)
         };
         let level = median(-0.5, 0.5).unwrap_or(0.0);
         self.levels.retain(|&(at, _)| now - at < FLOOR_SECONDS);
         self.levels.push_back((now, level));
-        let floor = quantile(self.levels.iter().map(|level| level.1).collect(), FLOOR_SHARE);
+        let floor =
+            quantile(&mut Vec::from_iter(self.levels.iter().map(|level| level.1)), FLOOR_SHARE);
         // Until there is a past to go by, the band beside it shows the noise, unless a filter has cut that.
         let sides = [median(-0.95, -0.7), median(0.7, 0.95)].into_iter().flatten().reduce(f64::max);
         let sides = sides.filter(|_| now < FLOOR_SECONDS / 2.0 && self.signal.preset.is_none());

@@ -3,6 +3,7 @@
 //! The band is cut into channels. A centre frequency wakes when both halves of a signal's width
 //! around it stand above the floor, for long or briefly. Frequencies are in symbol rates.
 
+use crate::dsp::statistics::quantile;
 use crate::dsp::{C32, fft::Ffts};
 use std::f64::consts::PI;
 
@@ -79,7 +80,7 @@ impl EnergyDetector {
         let bins = self.window.len() as f32 / channels as f32;
         self.sorted.clear();
         self.sorted.extend(self.sums.iter().map(|sums| sums[SLICES] / SLICES as f32));
-        let quartile = *self.sorted.select_nth_unstable_by(channels / 4, f32::total_cmp).1;
+        let quartile = quantile(&mut self.sorted, 0.25).unwrap_or_default();
         let floor = quartile / (1.0 - QUARTILE * deviation(bins, SLICES)) + f32::MIN_POSITIVE;
 
         let excess = |centre: isize| {

@@ -6,6 +6,7 @@
 //! that decodes confirms it.
 
 use super::{Tracker, front_end::FrontEnd};
+use crate::dsp::statistics::quantile;
 use crate::dsp::{C32, C64, parabola_peak, spectrum::Spectrum, vector, widen};
 use crate::modem::Signal;
 use crate::scheme::Modes;
@@ -148,14 +149,12 @@ fn humps(samples: &[C32]) -> Vec<Hump> {
         // A running median ignores carriers, and keeps a hump's edges where they are.
         let median = |bin: usize| {
             let mut near = powers[bin.saturating_sub(width)..(bin + width + 1).min(bins)].to_vec();
-            let middle = near.len() / 2;
-            *near.select_nth_unstable_by(middle, f64::total_cmp).1
+            quantile(&mut near, 0.5).unwrap_or_default()
         };
         let step = width.div_ceil(8);
         let held = |bin: usize| std::iter::repeat_n(median(bin + step / 2), step);
         let mut smooth: Vec<f64> = (0..bins).step_by(step).flat_map(held).take(bins).collect();
-        let mut sorted = smooth.clone();
-        let floor = *sorted.select_nth_unstable_by(bins / 5, f64::total_cmp).1;
+        let floor = quantile(&mut smooth.clone(), 0.2).unwrap_or_default();
         let scatter = (bins as f64 / (samples.len() * width) as f64).sqrt();
         for _ in 0..MAX_HUMPS {
             let top = (0..bins).max_by(|&a, &b| smooth[a].total_cmp(&smooth[b])).unwrap_or(0);

@@ -26,13 +26,20 @@ pub(crate) struct Swap {
     pub(crate) acknowledged: u64,
     /// What one hop would take in ordinary frames.
     pub(crate) routed_symbols: u64,
-    /// When it had the other's whole file, in symbols from its start.
-    pub(crate) received_at: Option<f64>,
-    /// For a station that runs alone: the other's bytes and routed symbols; the start of the round in
-    /// which the relay first heard both; and when its own file was last acknowledged further.
-    pub(crate) other: Option<[u64; 2]>,
+    pub(crate) received: Option<Received>,
+    /// For a station that runs alone: the start of the round in which the relay first heard both, and
+    /// when its own file was last acknowledged further.
     pub(crate) joined_at: Option<f64>,
     pub(crate) acknowledged_at: f64,
+}
+
+/// The other's whole file.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Received {
+    /// In symbols from the station's start.
+    pub(crate) at: f64,
+    pub(crate) bytes: u64,
+    pub(crate) routed_symbols: u64,
 }
 
 /// The file that goes, and the one that comes.
@@ -65,8 +72,8 @@ impl Mail for Transfer {
         self.files.accept(packet, false)?;
         if let Some(bytes) = self.files.finished_bytes {
             let frames = bytes.div_ceil((self.timetable.payload_bytes() - file::HEAD_BYTES) as u64);
-            self.swap.received_at.get_or_insert(symbols);
-            self.swap.other = Some([bytes, frames * self.timetable.frame_symbols() as u64]);
+            let routed_symbols = frames * self.timetable.frame_symbols() as u64;
+            self.swap.received.get_or_insert(Received { at: symbols, bytes, routed_symbols });
         }
         Ok(())
     }
@@ -147,7 +154,7 @@ impl Swapper {
     pub(crate) fn is_over(&self, patience: u64) -> bool {
         let idle = self.station.as_ref().map_or(0.0, Station::rounds_elapsed) - self.progress.1;
         let Transfer { exchange, swap, .. } = &self.transfer;
-        let has_all = swap.received_at.is_some() && exchange.acknowledged() == exchange.packets();
+        let has_all = swap.received.is_some() && exchange.acknowledged() == exchange.packets();
         let patience = if has_all { patience.min(LINGER_ROUNDS) } else { patience };
         idle > if exchange.is_done() { FAREWELL_ROUNDS } else { patience as f64 }
     }

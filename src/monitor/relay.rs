@@ -2,7 +2,7 @@
 
 use super::rounded;
 use crate::formats::text::counted;
-use crate::link::swap::Swap;
+use crate::link::swap::{Received, Swap};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 
@@ -27,7 +27,7 @@ impl RelayTally {
     }
 
     pub(super) fn succeeded(&self) -> bool {
-        self.stations.values().all(|station| station.received_at.is_some())
+        self.stations.values().all(|station| station.received.is_some())
     }
 
     /// Bits of both files for each symbol period: ours, by four slots, and by three.
@@ -39,15 +39,15 @@ impl RelayTally {
             [a, b] => (
                 a.file_bytes + b.file_bytes,
                 [a.routed_symbols, b.routed_symbols],
-                a.received_at?.max(b.received_at?),
+                a.received?.at.max(b.received?.at),
             ),
             // On a radio a station may have waited for the other, and knows of its own file only by the answers.
             [own] if own.acknowledged == own.packets => {
-                let [bytes, routed] = own.other?;
+                let Received { bytes, routed_symbols: routed, .. } = own.received?;
                 (
                     own.file_bytes + bytes,
                     [own.routed_symbols, routed],
-                    own.received_at?.max(own.acknowledged_at) - own.joined_at?,
+                    own.received?.at.max(own.acknowledged_at) - own.joined_at?,
                 )
             }
             _ => return None,
@@ -61,7 +61,7 @@ impl RelayTally {
         let station = |swap: &Swap| {
             json!({
                 "name": swap.name, "file_bytes": swap.file_bytes, "packets": swap.packets,
-                "packets_sent": swap.packets_sent, "received": swap.received_at.is_some(),
+                "packets_sent": swap.packets_sent, "received": swap.received.is_some(),
             })
         };
         let throughput = self.throughputs().map(|[ours, four, three]| {
@@ -99,7 +99,7 @@ impl RelayTally {
         // A station alone does not know what the relay heard.
         let mut lines = Vec::from_iter((self.stations.len() != 1).then(|| self.rounds_line()));
         for swap in self.stations.values() {
-            let outcome = if swap.received_at.is_some() {
+            let outcome = if swap.received.is_some() {
                 ""
             } else {
                 "; it did not get the other's whole file"

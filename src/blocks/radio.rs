@@ -45,7 +45,7 @@ pub(super) fn source(
         Origin { container: "radio", format, channels, samples: None, rate_is_assumed: false };
     lock(&context.air).is_receiving |= source.is_half_duplex;
     let (clock, context) = (SampleClock::default(), context.clone());
-    Ok((Box::new(RadioFeed { source, clock, paused: None, context }), origin))
+    Ok((Box::new(RadioFeed { source, clock, paused: None, untold: 0, context }), origin))
 }
 
 struct RadioFeed {
@@ -53,6 +53,8 @@ struct RadioFeed {
     clock: SampleClock,
     /// Since when, and the samples that have been counted for that.
     paused: Option<(Instant, u64)>,
+    /// Those of them that there has been no room to tell of.
+    untold: u64,
     context: Context,
 }
 
@@ -74,9 +76,12 @@ impl RadioFeed {
             (false, None) => {}
         }
         if let Some((since, counted)) = &mut self.paused {
-            let (signal, earlier) = (self.source.signal(), *counted);
-            *counted = (since.elapsed().as_secs_f64() * signal.sample_rate) as u64;
-            output.send(self.clock.stamp(Vec::new().into(), signal, Some(*counted - earlier)));
+            let now = (since.elapsed().as_secs_f64() * self.source.signal().sample_rate) as u64;
+            self.untold += now - std::mem::replace(counted, now);
+        }
+        if self.untold > 0 && output.has_room() {
+            let gap = Some(std::mem::take(&mut self.untold));
+            output.send(self.clock.stamp(Vec::new().into(), self.source.signal(), gap));
         }
         self.paused.take_if(|_| !is_keyed);
         Ok(is_keyed)
@@ -94,7 +99,8 @@ impl Feed for RadioFeed {
         }
         let count = self.source.read(most)?;
         lock(&self.context.air).anchor = self.source.anchor;
-        while output.has_room()
+        while self.untold == 0
+            && output.has_room()
             && let Some(Chunk { values, gap }) = self.source.take()
         {
             output.send(self.clock.stamp(values, self.source.signal(), gap));

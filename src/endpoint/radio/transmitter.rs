@@ -74,7 +74,7 @@ impl Transmitter {
             channels: channels.to_vec(),
             mtu,
             pending: vec![vec![C32::ZERO; lead]; channels.len()],
-            queue: Queue::new(rate, Instant::now()),
+            queue: Queue::new(rate, radio.driver.buffers_in_flight() * mtu, Instant::now()),
             lead,
             tail: radio.driver.buffers_in_flight() * mtu + (TAIL_SECONDS * rate).ceil() as usize,
             patience: PATIENCE + Duration::from_secs_f64(2.0 * mtu as f64 / rate),
@@ -130,7 +130,7 @@ impl Transmitter {
     /// By when the samples after those written are needed, if the radio is not to run dry.
     pub(super) fn needs_more_at(&self) -> Instant {
         let queue = &self.queue;
-        queue.may_be_empty_at() + queue.duration_of(self.pending[0].len())
+        queue.may_be_empty_at() + queue.backlog() + queue.duration_of(self.pending[0].len())
             - queue.duration_of(self.mtu)
     }
 
@@ -213,7 +213,12 @@ impl Transmitter {
     }
 
     fn note_underflow(&mut self) {
-        self.underflows += u64::from(self.phase == Phase::Signal);
+        if self.phase == Phase::Signal {
+            self.underflows += 1;
+            if self.has_status {
+                self.queue.ran_dry(Instant::now());
+            }
+        }
     }
 
     fn count_underflows(&mut self) {

@@ -1,7 +1,7 @@
 //! The microphone and the loudspeaker, at the rate of live speech.
 
 use crate::endpoint::audio::{Device, Running};
-use crate::media::opus::RATE;
+use crate::media::speech::LIVE_RATE as RATE;
 use crate::media::speech::{Mixer, jitter::JitterBuffer};
 use crate::media::{inbox::SpeechSink, speech::SpeechSource};
 use crate::threads::{Stop, lock};

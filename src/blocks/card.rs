@@ -134,7 +134,7 @@ impl Drain for CardDrain {
         planned.iter().try_for_each(|&seconds| self.sink.allow(seconds))?;
         let underflows = self.context.outside(None, |_| self.sink.write(values, signal))?;
         (0..underflows).for_each(|_| self.context.report(Event::Underflow));
-        lock(&self.context.air).started = self.sink.started;
+        lock(&self.context.air).started = self.sink.needed_since();
         Ok(true)
     }
 

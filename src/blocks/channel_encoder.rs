@@ -51,6 +51,7 @@ impl Build<Shared> for ChannelEncoder {
             spares: Spares::default(),
             context: context.clone(),
         };
+        context.framing.get_or_init(|| options.frames.clone());
         let broadcaster = Broadcaster::new(options)?;
         lock(&context.air).repeats = broadcaster.repeats();
         Ok(Self { broadcaster, encoder })
@@ -75,7 +76,9 @@ impl Block for ChannelEncoder {
             *air
         };
         let mut send = |header, payload: &[u8]| self.encoder.send(header, payload, output);
-        self.broadcaster.frame(packet, &air, &mut send)
+        self.broadcaster.frame(packet, &air, &mut send)?;
+        lock(&self.encoder.context.air).overhead_seconds = self.broadcaster.overhead_seconds(&air);
+        Ok(())
     }
 
     fn finish(&mut self, output: &mut Output<Labels>) -> Result<()> {

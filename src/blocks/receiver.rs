@@ -3,7 +3,9 @@
 use super::items::{Found, Samples};
 use super::{Context, Event, Shared, reporter::Reporter};
 use crate::graph::{Block, Build, Item, Output};
+use crate::link::two_way::FAST_SYMBOL_RATE;
 use crate::modem::{Decoded, MAX_ANTENNAS, Receiver, ReceiverOptions};
+use crate::threads::lock;
 use anyhow::Result;
 use std::marker::PhantomData;
 
@@ -106,8 +108,11 @@ impl<In: Item + Into<Samples>> Block for ReceiverBlock<In> {
         match self.receiver.as_ref().map(|receiver| receiver.tracker.signal().offset_hz) {
             None if self.rivals.is_empty() => {
                 for signal in signal.possibilities() {
-                    let (tracker, decoding) =
+                    let (mut tracker, decoding) =
                         (self.options.tracker(&signal, &context.modes)?, self.options.decoding());
+                    if lock(&context.air).is_heard_live && signal.symbol_rate <= FAST_SYMBOL_RATE {
+                        tracker.hasten();
+                    }
                     self.rivals.push(Receiver::new(
                         tracker,
                         decoding,

@@ -26,6 +26,7 @@ impl Build<Shared> for SampleSink {
     fn build(options: SinkOptions, context: &Context) -> Result<Self> {
         let endpoint = Endpoint::parse(&options.to);
         options.keying.check(&endpoint)?;
+        lock(&context.air).is_paced |= matches!(endpoint, Endpoint::Card(_) | Endpoint::Radio(_));
         let drain = match endpoint {
             Endpoint::Card(name) => card::sink(&name, options, context)?,
             Endpoint::Radio(name) => radio::sink(&name, options, context)?,

@@ -4,6 +4,7 @@ use super::event::Event;
 use super::{Context, Shared, card, items::Samples, radio, recording};
 use crate::endpoint::{Endpoint, Signal, SourceOptions};
 use crate::graph::{Build, Flow, Output, Source};
+use crate::threads::lock;
 use anyhow::Result;
 
 /// A recording, a radio or a sound card.
@@ -30,6 +31,8 @@ impl Build<Shared> for SampleSource {
         if !endpoint.is_card() {
             options.origins.warn_if_given(&["ptt"], "has no effect without a sound card");
         }
+        lock(&context.air).is_heard_live |= options.from.as_os_str() == "-"
+            || matches!(endpoint, Endpoint::Card(_) | Endpoint::Radio(_));
         let (feed, mut origin) = match endpoint {
             Endpoint::Card(name) => card::source(&name, options, context)?,
             Endpoint::Radio(name) => radio::source(&name, options, context)?,

@@ -6,13 +6,14 @@ use super::relay::Medium;
 use crate::channel::Knobs;
 use crate::link::Air;
 use crate::media::manifest::Manifest;
+use crate::modem::TransmitterOptions;
 use crate::scheme::{Mode, Modes};
 use crate::threads::{Pool, Stop, cores, lock};
 use anyhow::{Result, ensure};
 use crossbeam_channel::Sender;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 /// One tracker cannot feed more threads than this.
@@ -22,7 +23,8 @@ const MAX_THREADS: usize = 16;
 #[derive(Clone, Default)]
 pub(crate) struct Operator {
     pub(crate) stop: Stop,
-    /// Asks a station to leave the air properly, and how long that would take, if it owes its callsign.
+    /// Asks a station or a talker to leave the air properly, and how long that may take, if it owes
+    /// its callsign or the end of its speech.
     pub(crate) leave: Stop,
     pub(crate) farewell: Arc<Mutex<Option<Duration>>>,
     /// Someone wants spectra, constellations and previews, which otherwise are not worth making.
@@ -39,8 +41,9 @@ pub(crate) struct Shared {
     pub(super) modes: Modes,
     /// What the graph has sent, for a receiver in it to compare with.
     pub(super) manifest: Arc<Manifest>,
-    /// These two flow against the connections, which may have no loop.
+    /// These three flow against the connections, which may have no loop.
     pub(super) air: Mutex<Air>,
+    pub(super) framing: OnceLock<TransmitterOptions>,
     pub(super) medium: Medium,
     events: Sender<Event>,
     /// The files in use, and whether each is written.
@@ -55,6 +58,7 @@ impl Shared {
             modes: Modes::default(),
             manifest: Arc::default(),
             air: Mutex::default(),
+            framing: OnceLock::new(),
             medium: Medium::default(),
             events,
             claims: Mutex::default(),

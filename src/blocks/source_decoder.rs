@@ -2,10 +2,10 @@
 
 use super::{Context, Event, Shared, audio, event::View, items::Found};
 use crate::graph::{Block, Build, Nothing, Output};
-use crate::media::inbox::{Arrival, Inbox, InboxOptions, Notice, Notify, SpeechSink, WavPipe};
 use crate::media::inbox::{ComparisonOptions, DEFAULT_FOLDER, SavingOptions};
+use crate::media::inbox::{Inbox, InboxOptions, Notice, Notify, SpeechSink, WavPipe};
 use crate::media::manifest::Original;
-use crate::media::{Heard, PacketTag, input::Input, vq};
+use crate::media::{Arrival, Heard, PacketTag, input::Input, vq};
 use crate::modem::{Decoded, Payload, Signal, Tag};
 use anyhow::Result;
 use std::path::Path;

@@ -3,12 +3,16 @@
 use super::{Context, Event, Shared};
 use crate::graph::{Build, Flow, Output, Source};
 use crate::link::{Packet, PacketOptions};
-use crate::media::PacketTag;
-use crate::media::outbox::{self, Outbox, OutboxOptions, SendingOptions};
+use crate::media::outbox::{self, Outbox, OutboxOptions, Outlook, SendingOptions};
+use crate::media::{Content, PacketTag};
 use crate::modem::{Tag, frame::header::SEQUENCES};
 use crate::threads::lock;
 use anyhow::{Result, ensure};
 use std::path::Path;
+use std::time::Duration;
+
+/// After Ctrl-C, the end of live speech has this long to leave the air.
+const FAREWELL: Duration = Duration::from_secs(4);
 
 pub(super) struct SourceEncoder {
     outbox: Outbox,
@@ -34,6 +38,9 @@ impl Build<Shared> for SourceEncoder {
         };
         outbox.files.iter().try_for_each(|path| context.claim(path, false))?;
         outbox.warn_of_unused(&options);
+        if outbox.is_live() {
+            *lock(&context.operator.farewell) = Some(FAREWELL);
+        }
         lock(&context.air).planned_packets = outbox.packets_left();
         context.report(Event::Sending { frames: outbox.packets_left() });
         Ok(Self { outbox, context: context.clone() })
@@ -44,11 +51,28 @@ impl Source for SourceEncoder {
     type Out = Packet;
 
     fn produce(&mut self, output: &mut Output<Packet>) -> Result<Flow> {
-        let (mut packets, repeats) = (Vec::new(), lock(&self.context.air).repeats);
-        let more = match self.outbox.may_block() {
-            true => self.context.outside(None, |_| self.outbox.next(repeats, &mut packets))?,
-            false => self.outbox.next(repeats, &mut packets)?,
+        let (mut packets, air) = (Vec::new(), *lock(&self.context.air));
+        let airtime = |content: Content, bytes: usize| {
+            let (framing, tag) =
+                (self.context.framing.get()?, Tag { content: content as u8, ..Tag::default() });
+            let symbols = framing.frame_symbols(bytes, tag, framing.seconds_for(false, None) > 0.0);
+            Some(symbols.ok()? as f64 / air.symbol_rate?)
         };
+        let overhead = Duration::from_secs_f64(air.overhead_seconds.abs());
+        let outlook = Outlook {
+            repeats: air.repeats,
+            airtime: &airtime,
+            is_paced: air.is_paced,
+            started: air.started.and_then(|at| {
+                if air.overhead_seconds < 0.0 {
+                    at.checked_sub(overhead)
+                } else {
+                    at.checked_add(overhead)
+                }
+            }),
+            is_leaving: self.context.operator.leave.is_requested(),
+        };
+        let more = self.outbox.next(&outlook, &mut packets)?;
         for outbox::Packet { tag, bytes, spoken } in packets {
             let PacketTag { content, stream, sequence, last, repeat } = tag;
             output.send(Packet {

@@ -67,17 +67,21 @@ pub(super) fn share_out(mut maker: Given, mut sink: Given) -> Result<[Given; 2]>
     Ok([maker, sink])
 }
 
-fn picture_bytes(frame: &Header, symbol_rate: f64) -> String {
-    let count = (PICTURE_SECONDS * symbol_rate / frame.block_symbols() as f64).round().max(1.0);
-    (count as usize * frame.payload_bytes).to_string()
+/// Tells a sender of items what a preset's air carries in such frames, so that they are made to fit.
+fn fitted(sender: Given, frame: &Header, symbol_rate: f64, is_for_first_release: bool) -> Given {
+    let frames_a_second = symbol_rate / frame.block_symbols() as f64;
+    let count = (PICTURE_SECONDS * frames_a_second).round().max(1.0);
+    let sender = sender.with("picture_bytes", (count as usize * frame.payload_bytes).to_string());
+    let bit_rate = (frames_a_second * (8 * frame.payload_bytes) as f64).floor();
+    if is_for_first_release { sender } else { sender.with("link_bit_rate", bit_rate.to_string()) }
 }
 
-/// Gives a two-way station's pictures the size that they would be broadcast at, under any preset.
-pub(super) fn with_picture_bytes(station: Given, signal: &Given) -> Result<Given> {
+/// Gives a two-way station's pictures and speech the size that they would be broadcast at, under any preset.
+pub(super) fn fitted_to_preset(station: Given, signal: &Given) -> Result<Given> {
     let Some(preset) = SignalOptions::read(signal)?.preset else { return Ok(station) };
     let mode = Mode::named(preset.mode)?;
     let frame = Header::new(&mode, mode.frame_bytes, Tag::default())?;
-    Ok(station.with("picture_bytes", picture_bytes(&frame, preset.symbol_rate)))
+    Ok(fitted(station, &frame, preset.symbol_rate, false))
 }
 
 /// Starts a graph that makes samples from the packets of `source`. Its last block is `shaper`.
@@ -95,7 +99,7 @@ pub(super) fn transmitter(
         .header(bytes, Tag::default(), 1)
         .with_context(|| size.origins.name("frame_bytes"))?;
     if signal.preset.is_some() && source == "source_encoder" {
-        packets = packets.with("picture_bytes", picture_bytes(&header, signal.symbol_rate));
+        packets = fitted(packets, &header, signal.symbol_rate, frames.air_format == Some(1));
     }
     encoder.take(&["frame_bytes"]);
     graph.add(None, "source", source, packets.with("packet_bytes", bytes.to_string()));

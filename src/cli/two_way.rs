@@ -94,7 +94,7 @@ pub(super) fn simulated(
     is_paced: bool,
 ) -> Result<(Flowgraph, &'static str)> {
     let station =
-        chains::with_picture_bytes(station, waveform)?.or("callsign", "HERE").or("peer", "ECHO");
+        chains::fitted_to_preset(station, waveform)?.or("callsign", "HERE").or("peer", "ECHO");
     let mut graph = Flowgraph::default();
     graph.add(
         None,
@@ -158,7 +158,7 @@ impl Args {
         if input.is_card() || output.is_card() || format.is_real() {
             waveform = waveform.or("preset", SSB.name);
         }
-        let station = chains::with_picture_bytes(station, &waveform)?;
+        let station = chains::fitted_to_preset(station, &waveform)?;
         if !input.is_pipe() || !output.is_pipe() {
             return self.on_air([from, to], station, waveform, &keying);
         }

@@ -4,6 +4,7 @@ use super::filler::{Air, Filler};
 use crate::media::{Content, outbox::Repeats, outbox::Spoken, station};
 use crate::modem::frame::block::Block;
 use crate::modem::frame::header::{Format, MAX_PAYLOAD_BYTES, SEQUENCES};
+use crate::modem::frame::layout::LEADER_SYMBOLS;
 use crate::modem::signal::DEFAULT_SYMBOL_RATE;
 use crate::modem::transmit::framer::{Depth, Framer, Send};
 use crate::modem::{Header, Pilots, Tag, TransmitterOptions};
@@ -40,7 +41,7 @@ settings! {
 pub(crate) struct Packet {
     pub(crate) tag: Tag,
     pub(crate) bytes: Vec<u8>,
-    /// For live speech, whose packets are numbered and repeated here.
+    /// For live Opus, whose packets are numbered and repeated here.
     pub(crate) spoken: Option<Spoken>,
 }
 
@@ -58,6 +59,8 @@ struct Identifier {
     /// The symbols sent, and their number when the callsign is next due.
     symbols: u64,
     due: u64,
+    /// Those of the symbols that were the callsign's.
+    own_symbols: u64,
     interval: u64,
 }
 
@@ -77,6 +80,7 @@ impl Broadcaster {
             callsign: callsign.map(with_header).transpose()?,
             symbols: 0,
             due: 0,
+            own_symbols: 0,
             interval: CALLSIGN_INTERVAL,
         };
         Ok(Self {
@@ -102,12 +106,22 @@ impl Broadcaster {
         Some(packets as f64 * symbols as f64 / air.symbol_rate?)
     }
 
+    /// See [`Air::overhead_seconds`].
+    pub(crate) fn overhead_seconds(&self, air: &Air) -> f64 {
+        let options = &self.framer.options;
+        let leader = if options.format() == Format::Two { LEADER_SYMBOLS as u64 } else { 0 };
+        (self.identifier.own_symbols + leader) as f64
+            / air.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE)
+            + air.preset.map_or(0.0, |preset| preset.lead_seconds)
+            - options.seconds_for(false, air.preset)
+    }
+
     pub(crate) fn frame(&mut self, packet: Packet, air: &Air, send: Send) -> Result<()> {
         let (Packet { tag, bytes, spoken }, options) = (packet, &self.framer.options);
         let depth = Depth {
             seconds: options.seconds_for(tag.content == Content::File as u8, air.preset),
             symbol_rate: air.symbol_rate.unwrap_or(DEFAULT_SYMBOL_RATE),
-            is_live: spoken.is_some(),
+            is_live: spoken.is_some() || tag.content == Content::LiveVocoder as u8,
         };
         self.identifier.interval =
             CALLSIGN_INTERVAL.min((MOST_CALLSIGN_SECONDS * depth.symbol_rate) as u64);
@@ -116,8 +130,7 @@ impl Broadcaster {
                 self.identifier.pass(header, payloads, send)
             });
         };
-        let block = 1 + usize::from(depth.seconds > 0.0);
-        let frame_symbols = options.header(bytes.len(), tag, block)?.layout.frame_symbols();
+        let frame_symbols = options.frame_symbols(bytes.len(), tag, depth.seconds > 0.0)?;
         let symbols = self.identifier.symbols + self.framer.held_symbols() as u64;
         let copies = self.filler.copies(spoken, frame_symbols, symbols, depth.seconds, air);
         for copy in 1..=copies {
@@ -158,5 +171,6 @@ impl Identifier {
         header.tag.sequence = (header.tag.sequence + 1) % SEQUENCES;
         self.due = self.symbols + self.interval;
         self.symbols += header.block_symbols() as u64;
+        self.own_symbols += header.block_symbols() as u64;
     }
 }

@@ -18,6 +18,12 @@ pub(crate) struct Air {
     pub(crate) symbol_rate: Option<f64>,
     /// For a radio: when it would have needed the first symbol, had it never run dry.
     pub(crate) started: Option<Instant>,
+    /// It is a radio or a sound card, and so takes its time.
+    pub(crate) is_paced: bool,
+    /// A receiver's samples come from one of those, or from a pipe.
+    pub(crate) is_heard_live: bool,
+    /// What has been sent beside the packets, less the time for which those are held back.
+    pub(crate) overhead_seconds: f64,
     pub(crate) repeats: Repeats,
     pub(crate) preset: Option<&'static Preset>,
     /// These two flow the other way: all that is to be sent, if that is known beforehand.

@@ -46,6 +46,8 @@ pub(crate) enum Content {
     LinkControl = 11,
     LinkData = 12,
     LayeredPicture2 = 13,
+    VocoderSpeech = 14,
+    LiveVocoder = 15,
 }
 
 impl Content {
@@ -65,6 +67,8 @@ impl Content {
             LinkControl,
             LinkData,
             LayeredPicture2,
+            VocoderSpeech,
+            LiveVocoder,
         ]
         .into_iter()
         .find(|&kind| kind as u8 == number)
@@ -89,6 +93,7 @@ impl Content {
             Self::VqPicture => Box::new(vq(Purpose::Picture)?),
             Self::VqSpeech => Box::new(vq(Purpose::Speech)?),
             Self::LayeredPicture | Self::LayeredPicture2 => layered::begin(self, packet.intact()?)?,
+            Self::VocoderSpeech => Box::new(vq(Purpose::Vocoder)?),
             Self::OpusSpeech => Box::new(opus::Receiver::new(packet.intact()?)?),
             _ => return None,
         })
@@ -167,6 +172,14 @@ impl Medium<'_> {
             Self::Speech { .. } => None,
         }
     }
+}
+
+/// A packet, and when its frame was on the air, in the time of the received signal.
+pub(crate) struct Arrival<'a> {
+    pub(crate) tag: PacketTag,
+    pub(crate) payload: Heard<'a>,
+    pub(crate) start_seconds: f64,
+    pub(crate) length_seconds: f64,
 }
 
 /// A packet as it arrives.

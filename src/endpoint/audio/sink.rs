@@ -58,6 +58,8 @@ pub(crate) struct Sink {
     options: KeyingOptions,
     /// When the card was given the transmission's first sample.
     pub(crate) started: Option<Instant>,
+    /// Of signal since then.
+    seconds: f64,
     stop: Stop,
 }
 
@@ -80,6 +82,7 @@ impl Sink {
             queue: Arc::default(),
             options,
             started: None,
+            seconds: 0.0,
             stop: stop.clone(),
         })
     }
@@ -98,7 +101,16 @@ impl Sink {
     /// Waits until the card has room for them. Returns how often it has run dry since the last call.
     pub(crate) fn write(&mut self, samples: &[C32], signal: &Signal) -> Result<u64> {
         let written = self.start(signal).and_then(|()| self.send(samples, false));
+        self.seconds += samples.len() as f64 / signal.sample_rate;
         self.or_fall_silent(written).map(|()| std::mem::take(&mut lock(&self.queue).underflows))
+    }
+
+    /// When the card would have needed the transmission's first sample, had it never run dry. It
+    /// follows the card's own clock.
+    pub(crate) fn needed_since(&self) -> Option<Instant> {
+        let ((_, _, rate), queue) = (self.playing.as_ref()?, lock(&self.queue));
+        let dry_at = queue.asked_at? + Duration::from_secs_f64(queue.samples.len() as f64 / rate);
+        dry_at.checked_sub(Duration::from_secs_f64(self.seconds))
     }
 
     /// Waits until the last sound has left the card, and for the tail, and then releases the key.
@@ -166,14 +178,13 @@ impl Sink {
         };
         let rate = *rate;
         *outlet = Outlet::new(rate, 1);
-        self.started = Some(Instant::now());
+        (self.started, self.seconds) = (Some(Instant::now()), 0.0);
         self.hold(Instant::now())?;
         // Silence would not trip a VOX, so there the delay is a tone.
         let level = if self.options.ptt == Some(Ptt::Vox) { AMPLITUDE } else { 0.0 };
         let delay = if self.keyer.is_some() { self.options.delay_seconds } else { 0.0 };
         let tone = |at| (level * phasor(signal.offset_per_sample() * at as f64).im) as f32;
         lock(&self.queue).samples.extend((0..(delay * rate) as usize).map(tone));
-        self.started = Some(Instant::now() + Duration::from_secs_f64(delay));
         Ok(())
     }
 

@@ -21,6 +21,8 @@ const CORE_SUFFICES: usize = 192;
 /// The result is the same, bit for bit, on every back end.
 #[derive(Default)]
 pub(crate) struct Decoder {
+    /// Message bits that are known beforehand: the place of each, and whether it is 1.
+    pub(crate) known: Vec<(usize, bool)>,
     sums: Vec<f32>,
     channel: Vec<i8>,
     /// Two banks for each column: a row reads one and writes the other.
@@ -164,6 +166,9 @@ impl Decoder {
                 *belief =
                     ((llr * SCALE).clamp(-CHANNEL_LIMIT, CHANNEL_LIMIT) + ROUNDER).to_bits() as i8;
             }
+        }
+        for &(place, is_one) in &self.known {
+            self.channel[place] = if is_one { -i8::MAX } else { i8::MAX };
         }
         let bank = (2 * z + MAX_LANES).next_multiple_of(MAX_LANES);
         self.beliefs.resize(2 * bank * code.columns() + MAX_LANES, 0);

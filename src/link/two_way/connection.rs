@@ -28,7 +28,7 @@ const MOST_CODED_BITS: usize = 14 << 20;
 const OVERRUN: f64 = 2.1;
 const CODEWORD_SYMBOLS: f64 = 3000.0;
 /// Above this rate a few thousand symbols cost next to nothing, so the sturdiest control frame is always used.
-pub(super) const FAST_SYMBOL_RATE: f64 = 20e3;
+pub(crate) const FAST_SYMBOL_RATE: f64 = 20e3;
 /// Control frames go in the first of these modes whose rate the path carries both ways.
 const CONTROL_MODES: [(&str, f32); 3] = [("qpsk-1/3", 2.5), ("qpsk-1/5", 0.9), ("qpsk-1/10", 0.0)];
 /// After so many misses a turn has the callsigns, so that a station that has restarted can say so.

@@ -21,6 +21,7 @@ mod turnaround;
 mod wire;
 
 pub(crate) use account::Totals;
+pub(crate) use connection::FAST_SYMBOL_RATE;
 pub(crate) use control::sender_named;
 pub(crate) use echo::Echo;
 pub(crate) use lockstep::{Lockstep, SimulatedPeer};

@@ -27,7 +27,7 @@ pub(crate) struct Transceiver<D> {
 
 fn tracker(options: &ReceiverOptions, signal: &Signal, modes: &Modes) -> Result<Tracker> {
     let mut tracker = options.tracker(signal, modes)?;
-    tracker.is_prompt = signal.symbol_rate <= FAST_SYMBOL_RATE;
+    tracker.prompt = (signal.symbol_rate <= FAST_SYMBOL_RATE).then_some(0);
     Ok(tracker)
 }
 

@@ -23,7 +23,7 @@ pub(crate) use store::Store;
 
 use super::manifest::{ItemId, Manifest, Original};
 use super::vq::codebook::Codebook;
-use super::{Content, Heard, ItemKind, ItemReport, PacketTag};
+use super::{Arrival, Content, Heard, ItemKind, ItemReport, PacketTag};
 use crate::threads::Stop;
 use anyhow::Result;
 use std::path::PathBuf;
@@ -61,14 +61,6 @@ pub(crate) enum Notice {
 
 /// Previews call it from another thread.
 pub(crate) type Notify = Arc<dyn Fn(Notice) + Send + Sync>;
-
-/// A packet, and when its frame was on the air, in the time of the received signal.
-pub(crate) struct Arrival<'a> {
-    pub(crate) tag: PacketTag,
-    pub(crate) payload: Heard<'a>,
-    pub(crate) start_seconds: f64,
-    pub(crate) length_seconds: f64,
-}
 
 pub(crate) struct Inbox {
     files: FileAssembler,
@@ -116,7 +108,8 @@ impl Inbox {
             notify,
             stop: stop.clone(),
         };
-        let (coded, live) = (coded::CodedAssembler::new(codebooks), Default::default());
+        let (live, coded) =
+            (live::LiveAssembler::new(codebooks.clone()), coded::CodedAssembler::new(codebooks));
         Ok(Self { files, coded, live, outputs, parcels, remarked: false })
     }
 
@@ -126,8 +119,8 @@ impl Inbox {
             (Some(Content::File), Heard::Intact(bytes)) => {
                 return self.files.accept(bytes, starts_a_transmission(tag));
             }
-            (Some(Content::LiveSpeech), Heard::Intact(bytes)) => {
-                return self.live.accept(bytes, start_seconds, &mut self.outputs);
+            (Some(Content::LiveSpeech), Heard::Intact(_)) | (Some(Content::LiveVocoder), _) => {
+                return self.live.accept(&arrival, &mut self.outputs);
             }
             (Some(Content::File | Content::LiveSpeech | Content::Station), _) => return Ok(()),
             (Some(Content::Pattern), _) => {

@@ -12,7 +12,7 @@ settings! {
         pub(crate) folder as "out": PathBuf = path("DIR").or(DEFAULT_FOLDER),
         /// Play speech on the loudspeaker
         pub(crate) play: bool = switch(),
-        /// For vq: a sender's file from `marola train`, or a folder of them
+        /// For vq or the vocoder: a sender's file from `marola train`, or a folder of them
         pub(crate) codebooks as "codebook": Option<PathBuf> = path("PATH"),
     }
 }

@@ -1,6 +1,6 @@
 //! Passes speech on as it arrives: to a pipe, or to a loudspeaker.
 
-use crate::media::opus::RATE;
+use crate::media::speech::LIVE_RATE as RATE;
 use crate::media::speech::{Mixer, endless_wav_header, to_pcm};
 use crate::threads::Stop;
 use anyhow::{Context as _, Result};

@@ -2,10 +2,10 @@
 
 use super::{Form, Input, names, spool};
 use crate::formats::wav;
-use crate::media::opus;
-use crate::media::speech::{self, SpeechSource};
-use crate::threads::Stop;
+use crate::media::speech::{self, LIVE_RATE, SpeechSource};
+use crate::threads::{POLL, Stop};
 use anyhow::{Context, Result};
+use crossbeam_channel::RecvTimeoutError;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
@@ -48,7 +48,7 @@ impl Pipe {
     pub(crate) fn into_speech(mut self) -> Self {
         if !Form::has_magic(&self.start) {
             tracing::info!("{} has no header, and is read as 16-bit mono at 16 kHz", self.label);
-            self.start.splice(..0, speech::endless_wav_header(opus::RATE));
+            self.start.splice(..0, speech::endless_wav_header(LIVE_RATE));
         }
         self
     }
@@ -56,9 +56,27 @@ impl Pipe {
     /// It must be WAV.
     pub(crate) fn into_source(self, stop: &Stop) -> Result<SpeechSource> {
         let source = Cursor::new(self.start).chain(self.rest);
-        let stream = stop.race(|| speech::Stream::wav(source, opus::RATE));
+        let stream = stop.race(|| speech::Stream::wav(source, LIVE_RATE));
         let mut stream = stream.with_context(|| format!("cannot read {}", self.label))?;
-        Ok(Box::new(move |speech| stream.read(speech)))
+        // A thread reads it, so that a talker who has stalled holds nothing up.
+        let (sender, pieces) = crossbeam_channel::bounded(0);
+        std::thread::spawn(move || {
+            loop {
+                let mut piece = Vec::new();
+                let more = stream.read(&mut piece);
+                let is_last = !matches!(more, Ok(true));
+                if sender.send((piece, more)).is_err() || is_last {
+                    break;
+                }
+            }
+        });
+        Ok(Box::new(move |speech| match pieces.recv_timeout(POLL) {
+            Ok((piece, more)) => {
+                speech.extend(piece);
+                more
+            }
+            Err(error) => Ok(error == RecvTimeoutError::Timeout),
+        }))
     }
 
     /// Reads it to its end.

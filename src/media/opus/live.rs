@@ -3,12 +3,9 @@
 use super::{
     DELAY_SAMPLES, Decoder, Encoder, FRAME_SAMPLES, FRAME_SECONDS, HEAD_BYTES, Head, frames_for,
 };
+use crate::media::speech::{ABSENCE_SECONDS, PATIENCE_SECONDS, Talk, TalkState, missed_before};
+use crate::media::{Arrival, Content};
 use anyhow::Result;
-
-/// A frame is taken as lost once it is this late.
-const PATIENCE_SECONDS: f64 = 0.06;
-/// A talker who is unheard for this long has stopped.
-const ABSENCE_SECONDS: f64 = 30.0;
 
 pub(crate) struct LiveSender {
     encoder: Encoder,
@@ -26,10 +23,15 @@ impl LiveSender {
         self.id.unwrap_or(0)
     }
 
+    pub(crate) fn packet_bytes(&self) -> usize {
+        HEAD_BYTES + 1 + self.encoder.frame_bytes
+    }
+
     /// Takes the whole frames out of `speech`, or with `last` all of it, and gives their packets.
     pub(crate) fn packets(&mut self, speech: &mut Vec<f32>, last: bool) -> Result<Vec<Vec<u8>>> {
         let total = self.frames * FRAME_SAMPLES + speech.len();
         let end = if last && total > 0 { frames_for(total) } else { total / FRAME_SAMPLES };
+        let packet_bytes = self.packet_bytes();
         let packet = |number: usize| {
             let frame = self.encoder.encode(speech)?;
             speech.drain(..speech.len().min(FRAME_SAMPLES));
@@ -39,7 +41,7 @@ impl LiveSender {
                 first_frame: number as u32,
                 stride: 1,
             };
-            Ok(head.packet([&frame[..]].into_iter(), HEAD_BYTES + 1 + self.encoder.frame_bytes))
+            Ok(head.packet([&frame[..]].into_iter(), packet_bytes))
         };
         (std::mem::replace(&mut self.frames, end)..end).map(packet).collect()
     }
@@ -61,13 +63,11 @@ pub(crate) struct LiveReceiver {
 }
 
 impl LiveReceiver {
-    /// An empty receiver for the speech that this packet is of. What was spoken before the
-    /// listening began is not lost, and nor is the start of a talk that has long been going on.
+    /// An empty receiver for the speech that this packet is of.
     pub(crate) fn new(packet: &[u8], time: f64) -> Option<Self> {
         let (head, _) = Head::parse(packet)?;
         let number = u64::from(head.first_frame);
-        let is_recent = number as f64 * FRAME_SECONDS < ABSENCE_SECONDS;
-        let missed = if is_recent { number.min((time / FRAME_SECONDS + 0.5) as u64) } else { 0 };
+        let missed = missed_before(number, FRAME_SECONDS, time);
         Some(Self {
             id: head.id,
             decoder: Decoder::new(),
@@ -136,5 +136,28 @@ impl LiveReceiver {
         speech
             .extend(&self.decoder.decode(frame)[if self.next == 0 { DELAY_SAMPLES } else { 0 }..]);
         self.next += 1;
+    }
+}
+
+impl Talk for LiveReceiver {
+    fn state(&self) -> TalkState {
+        let Self { id, progress, joined_late, ended, .. } = *self;
+        TalkState { id, progress, joined_late, ended }
+    }
+
+    fn takes(&self, arrival: &Arrival) -> bool {
+        let packet =
+            arrival.payload.intact().filter(|_| arrival.tag.content == Content::LiveSpeech as u8);
+        packet.is_some_and(|packet| self.takes(packet, arrival.start_seconds))
+    }
+
+    fn accept(&mut self, arrival: &Arrival, speech: &mut Vec<f32>) -> usize {
+        let new_from = speech.len();
+        self.accept(arrival.payload.intact().unwrap_or_default(), arrival.start_seconds, speech);
+        new_from
+    }
+
+    fn wait(&mut self, time: f64, speech: &mut Vec<f32>) -> bool {
+        self.wait(time, speech)
     }
 }

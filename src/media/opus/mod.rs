@@ -15,7 +15,7 @@ use opus_rs::{Application, OpusDecoder, OpusEncoder};
 use std::ops::RangeInclusive;
 
 /// Samples a second.
-pub(crate) const RATE: usize = 16_000;
+pub(crate) const RATE: usize = super::speech::LIVE_RATE;
 pub(crate) const FRAME_SECONDS: f64 = 0.02;
 pub(crate) const BIT_RATES: RangeInclusive<f64> = 6e3..=96e3;
 const FRAME_SAMPLES: usize = 320;

@@ -20,14 +20,27 @@ pub(crate) struct Sender {
 
 impl Sender {
     pub(crate) fn new(speech: &[f32], bit_rate: f64, packet_bytes: usize) -> Result<Self> {
+        Self::with_most_frames(speech, bit_rate, packet_bytes, MAX_FRAMES_PER_PACKET)
+    }
+
+    /// For a link that has no time for short packets.
+    pub(crate) fn filling(speech: &[f32], bit_rate: f64, packet_bytes: usize) -> Result<Self> {
+        Self::with_most_frames(speech, bit_rate, packet_bytes, usize::MAX)
+    }
+
+    fn with_most_frames(
+        speech: &[f32],
+        bit_rate: f64,
+        packet_bytes: usize,
+        most: usize,
+    ) -> Result<Self> {
         let (mut encoder, count) = (Encoder::new(bit_rate)?, frames_for(speech.len()));
         let least = HEAD_BYTES + 1 + encoder.frame_bytes;
         ensure!(
             packet_bytes >= least,
             "at this bit rate it needs packets of at least {least} bytes"
         );
-        let most =
-            ((packet_bytes - HEAD_BYTES) / (1 + encoder.frame_bytes)).min(MAX_FRAMES_PER_PACKET);
+        let most = ((packet_bytes - HEAD_BYTES) / (1 + encoder.frame_bytes)).min(most);
         let encode =
             |frame: usize| encoder.encode(speech.get(frame * FRAME_SAMPLES..).unwrap_or_default());
         let frames: Vec<_> = (0..count).map(encode).collect::<Result<_>>()?;

@@ -45,7 +45,7 @@ impl Item {
     }
 
     fn is_vq(&self, options: &OutboxOptions) -> bool {
-        (options.codec == Some(Codec::Vq) || options.codebook.is_some())
+        options.codec.or(options.codebook_codec()) == Some(Codec::Vq)
             && options.misfit(self.kind, "").is_none()
     }
 
@@ -57,6 +57,9 @@ impl Item {
             (ItemKind::Picture, false) if self.is_vq(options) => &["codec", "bpp", "max_pixels"],
             (ItemKind::Picture, false) => &["codec", "bpp", "max_pixels", "repair"],
             (ItemKind::Speech, true) => &["codec", "codebook", "duration"],
+            (ItemKind::Speech, false) if options.codebook_codec() == Some(Codec::Vocoder) => {
+                &["codec", "codebook", "bitrate", "duration"]
+            }
             (ItemKind::Speech, false) => &["codec", "bitrate", "duration"],
         }
     }

@@ -3,13 +3,14 @@
 mod encode;
 mod live;
 mod options;
+mod pace;
 mod picture;
 mod queue;
 mod select;
 mod speech;
 
 pub(crate) use live::Spoken;
-pub(crate) use options::{OutboxOptions, Scale, SendingOptions};
+pub(crate) use options::{Codec, OutboxOptions, Scale, SendingOptions};
 pub(crate) use queue::Repeats;
 
 use super::input::{Input, Pipe};
@@ -22,12 +23,26 @@ use queue::Queue;
 use select::Item;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 pub(crate) struct Packet {
     pub(crate) tag: PacketTag,
     pub(crate) bytes: Vec<u8>,
-    /// For live speech, whose packets are left to be numbered and repeated.
+    /// For live Opus, whose packets are left to be numbered and repeated.
     pub(crate) spoken: Option<Spoken>,
+}
+
+/// What the rest of a transmitter tells an outbox.
+pub(crate) struct Outlook<'a> {
+    pub(crate) repeats: Repeats,
+    /// The seconds on the air of a packet of so many bytes, if there can be one.
+    pub(crate) airtime: &'a dyn Fn(Content, usize) -> Option<f64>,
+    /// The air is a radio's or a sound card's, and when that would have needed the first packet, had
+    /// it never run dry and carried nothing else.
+    pub(crate) is_paced: bool,
+    pub(crate) started: Option<Instant>,
+    /// Live speech is to end now.
+    pub(crate) is_leaving: bool,
 }
 
 pub(crate) struct Outbox {
@@ -42,7 +57,7 @@ pub(crate) struct Outbox {
 
 enum Sender {
     Stored(Queue),
-    Live(LiveEncoder),
+    Live(Box<LiveEncoder>),
     Parcels(Vec<Parcel>),
 }
 
@@ -89,7 +104,7 @@ impl Outbox {
         }
         let description = match &items[..] {
             [item]
-                if options.codebook.is_some()
+                if options.codebook_codec() == Some(Codec::Vq)
                     && item.options_used(options).contains(&"codebook") =>
             {
                 format!("{}, which goes as its codebook says", item.input.label)
@@ -117,16 +132,16 @@ impl Outbox {
     ) -> Result<Self> {
         ensure!(
             options.allow_live_speech(),
-            "the microphone is sent once, as speech in opus; write ./mic for a file of that name"
+            "the microphone is sent once, in opus or the vocoder; write ./mic for a file of that name"
         );
         Self::live(open()?, "the microphone", options)
     }
 
     fn live(source: SpeechSource, label: &str, options: &OutboxOptions) -> Result<Self> {
         Ok(Self {
-            sender: Sender::Live(LiveEncoder::new(source, label, options)?),
+            sender: Sender::Live(Box::new(LiveEncoder::new(source, label, options)?)),
             files: Vec::new(),
-            options_used: vec!["codec", "bitrate", "duration"],
+            options_used: vec!["codec", "codebook", "bitrate", "duration"],
             description: format!("{label}, which goes as live speech"),
         })
     }
@@ -152,19 +167,18 @@ impl Outbox {
         if let Sender::Parcels(parcels) = self.sender { parcels } else { Vec::new() }
     }
 
-    /// Whether [`next`](Self::next) may wait for ever.
-    pub(crate) fn may_block(&self) -> bool {
+    pub(crate) fn is_live(&self) -> bool {
         matches!(self.sender, Sender::Live(_))
     }
 
     /// Appends the next packets. False once there are no more.
-    pub(crate) fn next(&mut self, repeats: Repeats, packets: &mut Vec<Packet>) -> Result<bool> {
+    pub(crate) fn next(&mut self, outlook: &Outlook, packets: &mut Vec<Packet>) -> Result<bool> {
         match &mut self.sender {
             Sender::Stored(queue) => {
-                packets.extend(queue.next(repeats)?);
+                packets.extend(queue.next(outlook.repeats)?);
                 Ok(!queue.is_empty())
             }
-            Sender::Live(encoder) => encoder.next(packets),
+            Sender::Live(encoder) => encoder.next(outlook, packets),
             Sender::Parcels(_) => Ok(false),
         }
     }

@@ -1,9 +1,8 @@
 //! How items are to be sent.
 
-use crate::formats::text::{short, within};
 use crate::media::picture::{DEFAULT_MAX_PIXELS, MAX_PIXELS};
 use crate::media::vq::codebook::{Codebook, Purpose};
-use crate::media::{ItemKind, opus, vq::load};
+use crate::media::{ItemKind, vq::load};
 use crate::settings::{Group, Rule, Text, choice, number, path, settings, whole};
 use crate::threads::Stop;
 use anyhow::{Context, Result};
@@ -11,7 +10,6 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const DEFAULT_OPUS_BIT_RATE: f64 = 24e3;
 /// Within a set number of bytes, a picture is made as large as leaves it this many.
 const AIMED_BITS_PER_PIXEL: f64 = 0.6;
 
@@ -20,6 +18,7 @@ pub(crate) enum Codec {
     Vq,
     Layered,
     Opus,
+    Vocoder,
 }
 
 settings! {
@@ -31,15 +30,19 @@ settings! {
         pub(crate) text: Option<String> = Rule::new("TEXT", verbatim),
         /// file, picture or speech [default: by content; in a folder, file]
         pub(super) kind as "as": Option<ItemKind> = choice("KIND", &KINDS.map(|kind| (kind.name(), kind))),
-        /// For a picture, layered or vq; for speech, opus or vq [default: the first]
+        /// For a picture, layered or vq; for speech, opus, vocoder or vq [default: the first; for
+        /// speech under a preset, the best that keeps up]
         pub(super) codec: Option<Codec> = choice("NAME", &CODECS),
-        /// For vq, which it implies: a file from `marola train`, which both ends need
+        /// For vq or the vocoder, which it implies: a file from `marola train`, which both ends need
         pub(crate) codebook_path as "codebook": Option<PathBuf> = path("PATH"),
         /// For a picture: bits a pixel, at most [default: 0.5 grey, 0.75 colour]
         pub(super) bits_per_pixel as "bpp": Option<f64> = number("BITS", "", 0.001..=64.0),
         pub(super) scale: Scale = Group,
-        /// For speech: bits a second, at most [default: 24k in opus, 14k in vq]
+        /// For speech: bits a second, at most; the vocoder has 700 to 2400 [default: 24k in opus, 2400
+        /// in the vocoder, 14k in vq]
         pub(super) bit_rate as "bitrate": Option<f64> = number("RATE", "bit/s", 0.0..=1e7),
+        /// What the air carries, in bits a second. Speech keeps within it, where nothing else is set
+        pub(super) link_bit_rate: Option<f64> = number("RATE", "bit/s", 0.0..=1e12).without_flag(),
         /// For speech: stop after this many seconds
         pub(super) seconds as "duration": Option<f64> = number("SECONDS", "s", 0.001..=1e9),
         /// Protection against lost frames, in per cent. For a file: frames to add [default: 10]. For
@@ -70,8 +73,12 @@ impl Scale {
 }
 
 const KINDS: [ItemKind; 3] = [ItemKind::File, ItemKind::Picture, ItemKind::Speech];
-const CODECS: [(&str, Codec); 3] =
-    [("layered", Codec::Layered), ("opus", Codec::Opus), ("vq", Codec::Vq)];
+const CODECS: [(&str, Codec); 4] = [
+    ("layered", Codec::Layered),
+    ("opus", Codec::Opus),
+    ("vocoder", Codec::Vocoder),
+    ("vq", Codec::Vq),
+];
 
 fn locate_input(text: &OsStr, base: &Path) -> PathBuf {
     if text == "-" || text == "mic" { text.into() } else { base.join(text) }
@@ -110,43 +117,53 @@ impl OutboxOptions {
     ) -> Result<Self> {
         let codebook = sending.codebook_path.as_ref().map(|path| load::codebook(path, stop));
         let codebook = codebook.transpose()?;
-        if codebook.is_some() && sending.codec.is_some_and(|codec| codec != Codec::Vq) {
-            return Err(sending.origins.refuse("codebook", "is for the codec vq only"));
+        let options = Self { sending, codebook, packet_bytes, sequences, station: None };
+        match options
+            .codebook_codec()
+            .filter(|&own| options.codec.is_some_and(|codec| codec != own))
+        {
+            Some(Codec::Vq) => Err(options.origins.refuse("codebook", "is for the codec vq only")),
+            Some(_) => Err(options.origins.refuse("codebook", "is for the vocoder only")),
+            None => Ok(options),
         }
-        Ok(Self { sending, codebook, packet_bytes, sequences, station: None })
     }
 
     /// Whether speech may be sent before all of it is there.
     pub(super) fn allow_live_speech(&self) -> bool {
         self.passes == 1
             && self.station.is_none()
-            && self.codebook.is_none()
-            && self.codec.is_none_or(|codec| codec == Codec::Opus)
+            && matches!(
+                self.codec.or(self.codebook_codec()),
+                None | Some(Codec::Opus | Codec::Vocoder)
+            )
             && self.kind.is_none_or(|kind| kind == ItemKind::Speech)
     }
 
     /// Why the codec or the codebook that was asked for is of no use to this picture or speech.
     pub(super) fn misfit(&self, kind: ItemKind, label: &str) -> Option<anyhow::Error> {
-        let purpose = if kind == ItemKind::Picture { Purpose::Picture } else { Purpose::Speech };
         let (key, reason) = match (kind, self.codec, &self.codebook) {
-            (_, _, Some(book)) if book.purpose != purpose => {
+            (_, _, Some(book))
+                if (book.purpose == Purpose::Picture) != (kind == ItemKind::Picture) =>
+            {
                 ("codebook", format!("it is for {}, and so not for {label}", book.purpose.name()))
             }
-            (ItemKind::Picture, Some(Codec::Opus), _) => {
+            (ItemKind::Picture, Some(Codec::Opus | Codec::Vocoder), _) => {
                 ("codec", format!("{label} is a picture, so choose layered or vq"))
             }
             (ItemKind::Speech, Some(Codec::Layered), _) => {
-                ("codec", format!("{label} is speech, so choose opus or vq"))
+                ("codec", format!("{label} is speech, so choose opus, vocoder or vq"))
             }
             _ => return None,
         };
         Some(self.origins.refuse(key, reason))
     }
 
-    pub(super) fn opus_bit_rate(&self) -> Result<f64> {
-        let rate = self.bit_rate.unwrap_or(DEFAULT_OPUS_BIT_RATE);
-        let checked = within(rate, short(rate), "bit/s", &opus::BIT_RATES);
-        checked.map(|()| rate).context(self.origins.name("bitrate"))
+    /// The codec that the user's codebook is for.
+    pub(super) fn codebook_codec(&self) -> Option<Codec> {
+        let codec = |book: &Arc<Codebook>| {
+            if book.purpose == Purpose::Vocoder { Codec::Vocoder } else { Codec::Vq }
+        };
+        self.codebook.as_ref().map(codec)
     }
 
     pub(super) fn most_samples(&self, rate: usize) -> usize {

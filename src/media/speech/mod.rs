@@ -5,9 +5,13 @@ mod compressed;
 pub(crate) mod jitter;
 mod read;
 mod stream;
+mod talk;
 
 pub(crate) use read::{Sound, mp3_frame_bytes, read, recognises};
 pub(crate) use stream::{Mixer, Stream};
+pub(crate) use talk::{
+    ABSENCE_SECONDS, LIVE_RATE, PATIENCE_SECONDS, Talk, TalkState, missed_before,
+};
 
 use anyhow::Result;
 use hound::{SampleFormat, WavSpec};
@@ -16,7 +20,7 @@ use std::io::{Seek, Write};
 /// Keeps what a receiver writes bounded, whatever a packet claims.
 pub(crate) const MAX_SECONDS: usize = 3600;
 
-/// Appends the speech that has come, waiting for some if it must. False at the end.
+/// Appends the speech that has come, waiting a little for some. False at the end.
 pub(crate) type SpeechSource = Box<dyn FnMut(&mut Vec<f32>) -> Result<bool> + Send>;
 
 pub(crate) fn to_pcm(sample: f32) -> i16 {

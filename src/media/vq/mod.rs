@@ -15,6 +15,7 @@ mod stream;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;
+pub(crate) mod vocoder;
 
 pub(crate) use receiver::Receiver;
 pub(crate) use stream::DESCRIPTION_BYTES;

@@ -2,7 +2,7 @@
 
 use super::codebook::{Codebook, Purpose};
 use super::stream::Assembly;
-use super::{picture, speech};
+use super::{picture, speech, vocoder};
 use crate::media::{Heard, Incoming, Medium, SAMPLE_COST};
 use anyhow::{Context, Result};
 use std::sync::Arc;
@@ -21,6 +21,7 @@ pub(crate) struct Receiver {
 enum Decoder {
     Picture(picture::Decoder),
     Speech(speech::Decoder),
+    Vocoder(vocoder::StoredDecoder),
 }
 
 impl Receiver {
@@ -69,6 +70,8 @@ impl Incoming for Receiver {
                 .map(|decoder| (decoder.units(), Decoder::Picture(decoder)))?,
             Purpose::Speech => speech::Decoder::new(book, description.shape)
                 .map(|decoder| (decoder.units(), Decoder::Speech(decoder)))?,
+            Purpose::Vocoder => vocoder::StoredDecoder::new(book, description.shape)
+                .map(|decoder| (decoder.units(), Decoder::Vocoder(decoder)))?,
         };
         self.assembly.lay_out(units)?;
         self.decoder = Some(decoder);
@@ -87,6 +90,8 @@ impl Incoming for Receiver {
         match &self.decoder {
             Some(Decoder::Picture(decoder)) => decoder.size.width * decoder.size.height,
             Some(Decoder::Speech(decoder)) => SAMPLE_COST * decoder.samples,
+            // At the full cost, its few bytes would not pay for sound speech.
+            Some(Decoder::Vocoder(decoder)) => SAMPLE_COST / 2 * decoder.samples,
             None => 0,
         }
     }
@@ -96,6 +101,10 @@ impl Incoming for Receiver {
             Decoder::Picture(decoder) => Medium::Picture(decoder.decode(&self.assembly)),
             Decoder::Speech(decoder) => Medium::Speech {
                 rate: speech::RATE,
+                samples: Box::new(decoder.decode(&self.assembly)),
+            },
+            Decoder::Vocoder(decoder) => Medium::Speech {
+                rate: vocoder::RATE,
                 samples: Box::new(decoder.decode(&self.assembly)),
             },
         })

@@ -64,9 +64,14 @@ impl Table {
 
     /// With the probabilities that a set gives its vectors, and filled to a power of two.
     pub(super) fn counted(self, set: &[f32]) -> Self {
-        let (size, mut counts) = (self.size().next_power_of_two(), vec![1.0; self.size()]);
+        let mut counts = vec![1.0; self.size()];
         set.chunks_exact(self.dimension).for_each(|vector| counts[self.nearest(vector)] += 1.0);
-        let total: f64 = counts.iter().sum();
+        self.with_counts(counts)
+    }
+
+    /// The same, from how often each vector is used.
+    pub(super) fn with_counts(self, counts: Vec<f64>) -> Self {
+        let (size, total) = (self.size().next_power_of_two(), counts.iter().sum::<f64>());
         let rarity = |count: &f64| (8.0 * (total / count).log2()).round().min(254.0) as u8;
         let rarities = counts.iter().map(rarity).chain(std::iter::repeat(UNUSED)).take(size);
         let values = self.values.iter().copied().cycle().take(size * self.dimension);
@@ -136,6 +141,46 @@ impl Table {
 
     pub(super) fn vector(&self, index: usize) -> &[f32] {
         &self.values[index * self.dimension..][..self.dimension]
+    }
+
+    /// Writes for each vector `c` half of the sum of `weights c^2`.
+    pub(super) fn energies(&self, weights: &[f32], energies: &mut Vec<f32>) {
+        vectorised!(simd => self.sums_with::<_, true>(simd, weights, energies));
+    }
+
+    /// Writes each vector's inner product with this one, negated.
+    pub(super) fn products(&self, other: &[f32], products: &mut Vec<f32>) {
+        vectorised!(simd => self.sums_with::<_, false>(simd, other, products));
+    }
+
+    #[inline(always)]
+    fn sums_with<S: Simd, const SQUARED: bool>(
+        &self,
+        simd: S,
+        factors: &[f32],
+        sums: &mut Vec<f32>,
+    ) {
+        sums.clear();
+        for rows in self.by_lane.chunks_exact(self.dimension + 1) {
+            // Several sums, so that none waits for its last addition.
+            let mut parts = [f32x16::splat(simd, 0.0); 4];
+            let term = |row: &[f32; LANES], factor: f32| {
+                let row = f32x16::load_array_ref(simd, row);
+                if SQUARED { row * row * (0.5 * factor) } else { row * factor }
+            };
+            let ((rows, last_rows), (factors, last_factors)) =
+                (rows[1..].as_chunks::<4>(), factors.as_chunks::<4>());
+            for (rows, factors) in rows.iter().zip(factors) {
+                for at in 0..4 {
+                    parts[at] += term(&rows[at], factors[at]);
+                }
+            }
+            for (row, &factor) in last_rows.iter().zip(last_factors) {
+                parts[0] += term(row, factor);
+            }
+            sums.extend(((parts[0] + parts[1]) + (parts[2] + parts[3])).iter());
+        }
+        sums.truncate(self.size());
     }
 
     /// The index of the vector at the least squared distance (eq. 2.16).

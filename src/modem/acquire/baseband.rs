@@ -37,6 +37,8 @@ pub(super) struct Tuning {
 pub(super) struct Baseband {
     /// With the symbols that came before it. `None` while the signal is outside the sampled band.
     front_end: Option<(FrontEnd, f64)>,
+    /// It is [hastened](FrontEnd::hastened) when it is next tuned.
+    pub(super) is_hasty: bool,
     history: History,
     pub(super) samples_per_symbol: f64,
     /// Where carriers are sought, in symbol rates.
@@ -68,6 +70,7 @@ impl Baseband {
         let step = samples_per_symbol / 2.0;
         Self {
             front_end: None,
+            is_hasty: false,
             history: History::default(),
             samples_per_symbol,
             focus: 0.0..0.0,
@@ -87,8 +90,10 @@ impl Baseband {
     /// Ends the input so far, and takes what follows at this offset, or with `None` not at all.
     pub(super) fn tune(&mut self, input_per_symbol: f64, offset_per_sample: Option<f64>) {
         self.take(&[], true);
-        let front_end =
-            |offset| FrontEnd::to_rate(input_per_symbol, offset, self.samples_per_symbol);
+        let front_end = |offset| {
+            let usual = FrontEnd::to_rate(input_per_symbol, offset, self.samples_per_symbol);
+            if self.is_hasty { usual.hastened() } else { usual }
+        };
         self.front_end = offset_per_sample.map(|offset| (front_end(offset), self.symbols_taken()));
     }
 

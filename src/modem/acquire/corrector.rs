@@ -25,7 +25,12 @@ pub(super) struct DcIqCorrector {
 
 impl DcIqCorrector {
     pub(super) fn new(samples_per_symbol: f64) -> Self {
-        let block_len = ((BLOCK_SYMBOLS * samples_per_symbol) as usize).min(1 << 20);
+        Self::with_blocks(samples_per_symbol, BLOCK_SYMBOLS)
+    }
+
+    /// Samples wait for their block.
+    pub(super) fn with_blocks(samples_per_symbol: f64, block_symbols: f64) -> Self {
+        let block_len = ((block_symbols * samples_per_symbol) as usize).min(1 << 20);
         let block_symbols = block_len as f64 / samples_per_symbol;
         Self {
             block_len,

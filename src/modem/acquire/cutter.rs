@@ -26,6 +26,8 @@ const LONGEST_SPAN: usize = SLOT_SIZES[0] * (TRIAL_SLOTS.end - 1);
 /// A preamble was a false alarm if no pilots are received over a span of this many symbols or more.
 /// A leader is found in a weaker signal, and is given twice as many.
 const SILENT_SPAN: usize = 2048;
+/// Only a callsign comes between brief frames, and its header needs no more than this.
+const CALLSIGN_SPAN: usize = 1024;
 /// To go on beyond a longer span, that must have held this much information about the header in each
 /// symbol: `qpsk-1/10` has 0.016 bits at its threshold.
 const LEAST_BITS_EACH: f32 = 0.009;
@@ -68,6 +70,10 @@ pub(super) struct Hypothesis {
     is_steady: bool,
     silent_span: usize,
     is_crowded: bool,
+    /// The neighbour is [brief](crate::modem::Tag::is_brief), and so has a listener who cannot wait.
+    pub(super) is_brief: bool,
+    /// And its stream has shown multipath, which one such frame is too short to show reliably.
+    has_multipath: bool,
 }
 
 impl Hypothesis {
@@ -85,6 +91,8 @@ impl Hypothesis {
             is_steady: false,
             silent_span: SILENT_SPAN << u32::from(candidate.has_leader),
             is_crowded,
+            is_brief: false,
+            has_multipath: false,
         }
     }
 
@@ -202,7 +210,11 @@ impl Cutter {
             }
         }
         let shortest = TRIAL_SLOTS.start * SLOT_SIZES[2];
-        let longest = if self.is_crowded { SILENT_SPAN } else { LONGEST_SPAN };
+        let longest = match (hypothesis.is_brief, self.is_crowded) {
+            (true, _) => CALLSIGN_SPAN,
+            (_, true) => SILENT_SPAN,
+            _ => LONGEST_SPAN,
+        };
         let spans = std::iter::successors(Some(shortest), |span| Some(2 * span))
             .take_while(move |&span| any_layout && span <= longest);
         let senders = [hypothesis.senders, 3 - hypothesis.senders];
@@ -374,6 +386,7 @@ impl Cutter {
         let rise = envelope::onset(&self.line.envelope.powers);
         let rise = rise.map(|run| clock.time_of((PREAMBLE_SYMBOLS + run * RUN) as f64));
         let senders = header.mode.properties.tx_antennas;
+        let is_brief = header.tag.is_brief();
         let job = Job {
             header,
             sync,
@@ -391,6 +404,8 @@ impl Cutter {
             senders,
             is_steady,
             is_crowded: false,
+            is_brief,
+            has_multipath: is_brief && job.multipath == Some(true),
             ..hypothesis
         };
         Ok(Some(Found { job, hypothesis, rise }))
@@ -421,7 +436,7 @@ impl Cutter {
         body_symbols: usize,
     ) -> Result<Clock, Starved> {
         let mut clock = self.sample(antennas, hypothesis, body_symbols, 1)?;
-        self.multipath = Some(has_multipath(&self.symbols));
+        self.multipath = Some(hypothesis.has_multipath || has_multipath(&self.symbols));
         if self.multipath == Some(true)
             && let Some(doubting) = hypothesis.clock.doubting(&self.line)
         {

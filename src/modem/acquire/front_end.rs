@@ -7,6 +7,8 @@ use crate::dsp::{C32, oscillator::Oscillator, resampler::Resampler};
 
 /// The resampling filter's reach each way, in output samples. It keeps out a neighbour 30 dB up.
 pub(super) const FILTER_HALF_SPAN: f64 = 10.0;
+/// 33 ms on shortwave.
+const HASTY_BLOCK_SYMBOLS: f64 = 64.0;
 
 pub(in crate::modem) struct FrontEnd {
     corrector: DcIqCorrector,
@@ -40,6 +42,15 @@ impl FrontEnd {
             samples_per_symbol,
             samples_done: 0,
             blanks: (step != 1.0).then(Vec::new),
+        }
+    }
+
+    /// One that holds samples back less, for a listener. Clicks are then judged against less of their
+    /// surroundings.
+    pub(super) fn hastened(self) -> Self {
+        Self {
+            corrector: DcIqCorrector::with_blocks(self.samples_per_symbol, HASTY_BLOCK_SYMBOLS),
+            ..self
         }
     }
 

@@ -6,8 +6,9 @@
 use crate::dsp::wiener::{Band, Smoother};
 use crate::dsp::{C32, bits};
 use crate::fec::ldpc::{Code, Decoder};
+use crate::modem::frame::header::usual_brief_bits;
 use crate::modem::frame::header_code::{self, Form};
-use crate::modem::frame::layout::{HEADER_MASK, PILOTS};
+use crate::modem::frame::layout::{HEADER_MASK, MIN_SLOTS, PILOTS};
 use crate::modem::{Header, MARGIN, path_delays};
 use crate::scheme::Modes;
 
@@ -24,6 +25,11 @@ const LEAST_SHARE: f32 = 0.8;
 /// other header differs in about half of its bits, and gets about none of that.
 const LEAST_DEVIATIONS: f32 = 4.0;
 const LEAST_AGREEMENT: f32 = 0.65;
+/// A brief frame need pass only this share of those tests: its successor is as sure as can be, and
+/// even its weakest soft bits help a listener. But that it is the last is believed only if that
+/// agrees with the soft bits better by this much, which is twice the log-likelihood ratio.
+const BRIEF_LENIENCE: f32 = 0.5;
+const BRIEF_END_DOUBT: f32 = 20.0;
 /// A frame is sampled again on another path only if that has this many times the power, so that
 /// two paths of about one strength do not take turns.
 const PATH_HYSTERESIS: f32 = 2.0;
@@ -89,7 +95,15 @@ impl HeaderReader {
             antennas.iter().flat_map(|symbols| (0..senders).map(move |sender| (symbols, sender)))
         {
             let mut main: Option<Band> = None;
-            for delay in path_delays(multipath, far) {
+            // The first path says how the gains move. A brief frame's own may have faded since the last.
+            let strength = |delay: isize| {
+                steady_power(&symbols[MARGIN.wrapping_add_signed(delay)..], slot_size, slots)
+            };
+            let delays = path_delays(multipath && senders == 1 && self.expects_brief(), far);
+            let first = delays.max_by(|&a, &b| strength(a).total_cmp(&strength(b))).unwrap_or(0);
+            for delay in std::iter::once(first)
+                .chain(path_delays(multipath, far).filter(|&delay| delay != first))
+            {
                 let width = main.map_or(0.0, |band| band.width());
                 let is_hopeless =
                     width > WIDE_BAND && width * self.pilots.len() as f64 > MOST_GAINS;
@@ -127,7 +141,7 @@ impl HeaderReader {
                 }
             }
         }
-        if snr < LEAST_PILOT_SNR {
+        if snr < LEAST_PILOT_SNR * self.lenience().powi(2) {
             return None;
         }
         // A burst passes for strong pilots, but says little about few bits.
@@ -142,11 +156,20 @@ impl HeaderReader {
         };
         let decoded =
             forms.into_iter().filter(may_decode).find_map(|form| self.decode(form, slot_size));
+        let header = decoded.or_else(|| self.recognise((slot_size, slots), senders).map(Ok));
         Some(Reading {
-            header: decoded.or_else(|| self.recognise((slot_size, slots), senders).map(Ok))?,
+            header: header.or_else(|| self.decode_brief(slot_size, information))?,
             cfo_left_per_symbol: centre / slot_size as f64,
             better_delay: best_delay,
         })
+    }
+
+    fn expects_brief(&self) -> bool {
+        self.expected.first().is_some_and(|header| header.tag.is_brief())
+    }
+
+    fn lenience(&self) -> f32 {
+        if self.expects_brief() { BRIEF_LENIENCE } else { 1.0 }
     }
 
     fn decode(&mut self, form: Form, slot_size: usize) -> Option<anyhow::Result<Header>> {
@@ -160,6 +183,22 @@ impl HeaderReader {
         Some(Header::from_fields(header_code::checked(&self.bytes)?, slot_size, &self.modes))
     }
 
+    /// A brief frame has too few slots to be read through an echo as strong as itself, unless what it
+    /// usually says is supposed. That nearly halves the code's rate.
+    fn decode_brief(
+        &mut self,
+        slot_size: usize,
+        information: f32,
+    ) -> Option<anyhow::Result<Header>> {
+        (self.llrs.len() < 2 * MIN_SLOTS).then_some(())?;
+        self.decoder.known.extend(usual_brief_bits());
+        let may_decode =
+            information > LEAST_SHARE * (Form::Short.bits() - self.decoder.known.len()) as f32;
+        let header = may_decode.then(|| self.decode(Form::Short, slot_size)).flatten();
+        self.decoder.known.clear();
+        header.filter(|header| header.as_ref().is_ok_and(|header| header.tag.is_brief()))
+    }
+
     fn recognise(&self, layout: (usize, usize), senders: usize) -> Option<Header> {
         let llrs: &[f32] = bytemuck::cast_slice(&self.llrs);
         let agreement = |header: &Header| -> f32 {
@@ -170,13 +209,22 @@ impl HeaderReader {
             (header.layout.slot_size, header.layout.slots) == layout
                 && header.mode.properties.tx_antennas == senders
         });
-        let (best, found) =
-            fitting.map(|header| (header, agreement(header))).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let doubt = |header: &Header| {
+            if header.tag.is_brief() && header.tag.last { BRIEF_END_DOUBT } else { 0.0 }
+        };
+        let scored = fitting.map(|header| (header, agreement(header) - doubt(header)));
+        let (best, found) = scored.max_by(|a, b| a.1.total_cmp(&b.1))?;
         let by_chance = llrs.iter().map(|llr| llr * llr).sum::<f32>().sqrt();
         let if_right: f32 = llrs.iter().map(|llr| llr * (0.5 * llr).tanh()).sum();
-        (found > (LEAST_DEVIATIONS * by_chance).max(LEAST_AGREEMENT * if_right))
+        (found > self.lenience() * (LEAST_DEVIATIONS * by_chance).max(LEAST_AGREEMENT * if_right))
             .then(|| best.clone())
     }
+}
+
+/// Of the pilots of a body, as far as they hold still over 16 slots.
+fn steady_power(body: &[C32], slot_size: usize, slots: usize) -> f32 {
+    let reading = |slot: usize| body[slot * slot_size] * PILOTS[slot].conj();
+    (0..slots / 16).map(|run| (16 * run..16 * run + 16).map(reading).sum::<C32>().norm_sqr()).sum()
 }
 
 /// The mutual information that soft bits claim, in bits, to within a tenth.

@@ -78,14 +78,20 @@ impl Synchroniser {
         self.antennas.iter_mut().for_each(|antenna| antenna.forget_before(earliest));
     }
 
-    /// Appends a link's control frame that has just ended, if there is one.
-    pub(super) fn look_ahead(&mut self, jobs: &mut Vec<Job>) {
-        if self.prediction.is_some() {
+    /// Appends a link's control frame or a brief one that has just ended, if there is one. While it sees
+    /// none coming, it looks only once in so many symbols.
+    pub(super) fn look_ahead(&mut self, interval: usize, jobs: &mut Vec<Job>) {
+        // A sound card's hiccup moves the frames that follow it, which have no leader.
+        let has_slipped =
+            self.misses > 0 && self.prediction.as_ref().is_some_and(|last| last.0.is_brief);
+        if self.prediction.is_some() && !has_slipped {
             return;
         }
         let new = || EarlySearch::new(self.antennas[0].samples_per_symbol, self.search.range);
         let early = self.early.get_or_insert_with(new);
-        if let Some(found) = early.look(&mut self.antennas, &mut self.cutter, self.cursor) {
+        early.needs_leader = !has_slipped;
+        if let Some(found) = early.look(&mut self.antennas, &mut self.cutter, self.cursor, interval)
+        {
             self.awaited = Starved(0);
             self.accept(found, jobs);
         }
@@ -106,9 +112,12 @@ impl Synchroniser {
         self.antennas[0].symbols_taken()
     }
 
-    /// The time, in symbols, before which every frame has been looked for.
+    /// The time, in symbols, before which every frame has been looked for; or while brief frames are
+    /// followed, every one of those.
     pub(super) fn searched_until(&self) -> f64 {
-        (self.cursor.max(0) as f64 / 2.0).min(self.symbols_taken())
+        let followed = self.prediction.as_ref().filter(|prediction| prediction.0.is_brief);
+        let place = followed.map_or(0, |prediction| prediction.0.clock.start as i64 - OVERLAP);
+        (self.cursor.max(place).max(0) as f64 / 2.0).min(self.symbols_taken())
     }
 
     /// No frame that is still to be found starts before this time, in symbols.
@@ -139,27 +148,42 @@ impl Synchroniser {
             _ => expected.min(-self.search.range) - FOCUS..expected.max(self.search.range) + FOCUS,
         };
         self.antennas.iter_mut().for_each(|antenna| antenna.focus = focus.clone());
+        match prediction {
+            Some(_) if due <= self.cursor => self.try_prediction(jobs),
+            // After a miss, brief frames are not kept waiting for the search, whose window is many of them.
+            Some(hypothesis) if hypothesis.is_brief => {
+                self.try_prediction(jobs).or_else(|Starved(first)| {
+                    self.search_on(due, expected, jobs)
+                        .map_err(|Starved(second)| Starved(first.min(second)))
+                })
+            }
+            _ => self.search_on(due, expected, jobs),
+        }
+    }
 
-        if let Some((hypothesis, last)) = self.prediction.as_mut().filter(|_| due <= self.cursor) {
-            self.cutter.expect(last.neighbours(1 + self.misses as isize));
-            match self.cutter.attempt(&mut self.antennas, *hypothesis, self.misses == 0)? {
-                Some(found) => {
-                    if self.misses > 0 && found.job.header.format == Format::Two {
-                        self.follow_back(&found, jobs);
-                    }
-                    self.accept(found, jobs)
+    fn try_prediction(&mut self, jobs: &mut Vec<Job>) -> Result<(), Starved> {
+        let Some((hypothesis, last)) = &mut self.prediction else { return Ok(()) };
+        self.cutter.expect(last.neighbours(1 + self.misses as isize));
+        match self.cutter.attempt(&mut self.antennas, *hypothesis, self.misses == 0)? {
+            Some(found) => {
+                if self.misses > 0 && found.job.header.format == Format::Two {
+                    self.follow_back(&found, jobs);
                 }
-                None => {
-                    (self.misses, *hypothesis) = (self.misses + 1, hypothesis.frames_on(1));
-                    let left_in_block = last.block.frames - 1 - last.block.index;
-                    if self.misses >= left_in_block + if last.tag.last { 0 } else { MAX_MISSES } {
-                        self.prediction = None;
-                    }
+                self.accept(found, jobs)
+            }
+            None => {
+                (self.misses, *hypothesis) = (self.misses + 1, hypothesis.frames_on(1));
+                let left_in_block = last.block.frames - 1 - last.block.index;
+                if self.misses >= left_in_block + if last.tag.last { 0 } else { MAX_MISSES } {
+                    self.prediction = None;
                 }
             }
-            return Ok(());
         }
+        Ok(())
+    }
 
+    /// From the cursor, and no further than `due`.
+    fn search_on(&mut self, due: i64, expected: f64, jobs: &mut Vec<Job>) -> Result<(), Starved> {
         let back = self.search.survey(&mut self.antennas, self.cursor)?;
         self.cursor = self.resumed.max(self.cursor - back);
         let (searched, candidates) =

@@ -16,6 +16,8 @@ const OSCILLATOR_ERROR: f64 = 100e-6;
 pub(crate) const MAX_SEARCH: f64 = 100.0;
 /// Input is taken in pieces of this many samples, so that memory does not grow with a long one.
 const PIECE: usize = 1 << 15;
+/// Looking out for live speech more often would leave too short a time to tell carriers by.
+const GLANCE_SYMBOLS: usize = 256;
 
 /// How a stream is cut into chunks changes nothing.
 pub(crate) struct Tracker {
@@ -24,9 +26,9 @@ pub(crate) struct Tracker {
     /// frame settles which is kept.
     branches: Vec<Branch>,
     timeline: Timeline,
-    /// It looks out for a link's control frames, and gives each as soon as it has ended. How the stream
-    /// is cut then matters.
-    pub(crate) is_prompt: bool,
+    /// It looks out for a link's control frames and the start of live speech, at intervals of so many
+    /// symbols, and gives each as soon as it has ended. How the stream is cut then matters.
+    pub(crate) prompt: Option<usize>,
 }
 
 struct Branch {
@@ -95,7 +97,16 @@ impl Tracker {
             branch
         };
         let branches = images.iter().map(branch).collect();
-        Self { signal: *signal, branches, timeline: Timeline::default(), is_prompt: false }
+        Self { signal: *signal, branches, timeline: Timeline::default(), prompt: None }
+    }
+
+    /// Before any samples: makes it prompt enough for live speech at a slow symbol rate.
+    pub(crate) fn hasten(&mut self) {
+        self.prompt = Some(GLANCE_SYMBOLS);
+        for branch in &mut self.branches {
+            branch.synchroniser.antennas.iter_mut().for_each(|antenna| antenna.is_hasty = true);
+            branch.tune(&self.signal, true);
+        }
     }
 
     pub(crate) fn signal(&self) -> &Signal {
@@ -172,8 +183,8 @@ impl Tracker {
         for branch in &mut self.branches {
             branch.take(samples, last);
             branch.synchroniser.process(last, &mut branch.found);
-            if self.is_prompt && !last {
-                branch.synchroniser.look_ahead(&mut branch.found);
+            if let Some(interval) = self.prompt.filter(|_| !last) {
+                branch.synchroniser.look_ahead(interval, &mut branch.found);
             }
             // Upright frames on the image's side are a neighbour's.
             branch.found.retain(|job| job.sync.mirrored || !branch.is_image);

@@ -52,6 +52,13 @@ impl Tag {
     /// The modem does a little more for the two-way link's frames, whose content numbers these are.
     pub(crate) const LINK: [u8; 2] = [11, 12];
 
+    /// A vocoder's live speech, whose frames must be as short as they can.
+    const BRIEF: u8 = 15;
+
+    pub(crate) fn is_brief(&self) -> bool {
+        self.content == Self::BRIEF
+    }
+
     pub(crate) fn is_of_a_link(&self) -> bool {
         Self::LINK.contains(&self.content)
     }
@@ -87,6 +94,17 @@ fn unpack<const N: usize>(widths: [u32; N], bytes: &[u8]) -> [usize; N] {
     })
 }
 
+/// The bits that nearly all [brief](Tag::BRIEF) headers share: the place of each, and whether it is 1.
+/// That is format 2, an LDPC mode, up to 128 bytes, a stream of single copies in the built-in tables,
+/// and the first 16,384 frames.
+pub(in crate::modem) fn usual_brief_bits() -> impl Iterator<Item = (usize, bool)> {
+    let word = pack(FORMAT_2, [2, 0, 0, Tag::BRIEF.into(), 0, 0, 0, 0]);
+    let open = pack(FORMAT_2, [0, 0xf, 0x7f, 0, 7 << 11, 0x3fff, 0, 0]);
+    (0..64)
+        .filter(move |place| open << place >> 63 == 0)
+        .map(move |place| (place, word << place >> 63 == 1))
+}
+
 impl Header {
     /// For format 1, with the usual pilots.
     pub(crate) fn new(mode: &Mode, payload_bytes: usize, tag: Tag) -> Result<Self> {
@@ -108,8 +126,11 @@ impl Header {
         let (mode, layout) = (mode.clone(), Layout::default());
         let header = Self { format, mode, payload_bytes, layout, tag, block };
         let (data_symbols, scheme) = (header.data_symbols(), &header.mode.properties);
-        Self { layout: Layout::choose(data_symbols, scheme, header.form(), pilots), ..header }
-            .checked()
+        Self {
+            layout: Layout::choose(data_symbols, scheme, header.form(), pilots, tag.is_brief()),
+            ..header
+        }
+        .checked()
     }
 
     fn checked(self) -> Result<Self> {
@@ -205,12 +226,13 @@ impl Header {
             ..self.tag
         };
         let goes_on = blocks > 0 && !self.tag.last;
+        let may_repeat = goes_on && !self.tag.is_brief();
         let again = Tag { sequence: 0, repeat: true, ..tag };
         let tags = [
             (goes_on || blocks <= 0 && sequence >= 0).then_some(tag),
             goes_on.then_some(Tag { last: true, ..tag }),
-            (goes_on && blocks == 1).then_some(again),
-            (goes_on && self.tag.sequence == 0).then_some(Tag { last: true, ..again }),
+            (may_repeat && blocks == 1).then_some(again),
+            (may_repeat && self.tag.sequence == 0).then_some(Tag { last: true, ..again }),
         ];
         let tags = tags.into_iter().flatten().filter(|_| self.format == Format::Two);
         tags.map(move |tag| Self { tag, block: Block { index, ..self.block }, ..self.clone() })

@@ -92,18 +92,25 @@ impl Layout {
         (tail_runs >= LEAST_TAIL_RUNS && scheme.tx_antennas == 1).then_some(layout)
     }
 
-    /// With the usual pilots, the leanest layout whose header is strong enough.
+    /// With the usual pilots, the leanest layout whose header is strong enough; or if it `is_brief`,
+    /// the shortest, whose header must often be foretold by a neighbour's.
     pub(super) fn choose(
         data_symbols: usize,
         scheme: &Properties,
         form: Form,
         pilots: Pilots,
+        is_brief: bool,
     ) -> Self {
         let wanted_slots = (SLOT_BITS / scheme.bits_per_symbol).max(form.least_slots() as f64);
         let enough = |&size: &usize| {
             size <= scheme.largest_slot && data_symbols as f64 >= wanted_slots * (size - 2) as f64
         };
-        let usual = SLOT_SIZES.iter().position(enough).unwrap_or(2);
+        let allowed =
+            (0..SLOT_SIZES.len()).rev().filter(|&at| SLOT_SIZES[at] <= scheme.largest_slot);
+        let shortest =
+            allowed.min_by_key(|&at| Self::new(SLOT_SIZES[at], data_symbols, form).body_symbols());
+        let usual =
+            if is_brief { shortest } else { SLOT_SIZES.iter().position(enough) }.unwrap_or(2);
         let slot_size = SLOT_SIZES[(usual + usize::from(pilots == Pilots::Dense)).min(2)];
         let sparse = Self::sparse(data_symbols, scheme).filter(|_| pilots == Pilots::Sparse);
         sparse.unwrap_or(Self::new(slot_size, data_symbols, form))

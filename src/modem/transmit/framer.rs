@@ -86,6 +86,16 @@ impl TransmitterOptions {
         Header::of_block(self.format(), &self.mode, payload_bytes, tag, block, self.pilots)
     }
 
+    /// A block's longer header lengthens the shortest frames.
+    pub(crate) fn frame_symbols(
+        &self,
+        payload_bytes: usize,
+        tag: Tag,
+        is_interleaved: bool,
+    ) -> Result<usize> {
+        Ok(self.header(payload_bytes, tag, 1 + usize::from(is_interleaved))?.layout.frame_symbols())
+    }
+
     /// The packet length that the mode and the pilots are made for.
     pub(crate) fn frame_bytes(&self) -> usize {
         let fits = |&bytes: &usize| self.header(bytes, Tag::default(), 1).is_ok();
@@ -170,11 +180,7 @@ impl Framer {
     }
 
     fn begin(&mut self, first: Tag, bytes: usize, depth: Depth) -> Result<Held> {
-        let mut frame_symbols = self.options.header(bytes, first, 1)?.layout.frame_symbols();
-        if depth.seconds > 0.0 {
-            // A block's longer header lengthens the shortest frames.
-            frame_symbols = self.options.header(bytes, first, 2)?.layout.frame_symbols();
-        }
+        let frame_symbols = self.options.frame_symbols(bytes, first, depth.seconds > 0.0)?;
         let most =
             MAX_BLOCK_FRAMES.min(MAX_BLOCK_SYMBOLS / frame_symbols).min(MAX_BLOCK_BYTES / bytes);
         let wanted = (depth.seconds * depth.symbol_rate / frame_symbols as f64).round() as usize;

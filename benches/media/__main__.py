@@ -1,14 +1,15 @@
-"""Measures pictures and speech through a built marola. See docs/performance.md."""
+"""Measures pictures and speech through a built marola. See docs/pictures.md and speech.md."""
 
 import argparse
+import importlib
 import sys
 import tempfile
 from pathlib import Path
 
-import live
-import pictures
-import speech
 from rig import Rig
+
+# Each is a module, which is loaded only if it is asked for, since they need different things.
+PARTS = ["pictures", "speech", "vocoder", "words", "shortwave", "live"]
 
 
 def main() -> int:
@@ -21,18 +22,20 @@ def main() -> int:
     parser.add_argument("--marola", type=path, default="target/release/marola")
     parser.add_argument("--pictures", type=path, nargs="+", metavar="PNG")
     parser.add_argument("--speech", type=path, nargs="+", metavar="WAV")
+    parser.add_argument("--vocoder", type=path, nargs="+", metavar="WAV", help="needs codec2")
+    parser.add_argument("--words", type=path, nargs="+", metavar="WAV", help="needs transformers")
+    parser.add_argument("--shortwave", type=path, nargs="+", metavar="WAV", help="needs libcodec2")
     parser.add_argument("--live", type=int, metavar="SECONDS", help="needs radio and audio")
+    parser.add_argument("--plots", type=path, metavar="FOLDER", help="where speech's plots go")
     args = parser.parse_args()
-    if not (args.pictures or args.speech or args.live):
-        parser.error("give --pictures, --speech or --live")
+    parts = [part for part in PARTS if getattr(args, part)]
+    if not parts:
+        parser.error("give one of --" + ", --".join(PARTS))
+    sys.path.append(str(Path(__file__).parent.parent / "sound"))
     with tempfile.TemporaryDirectory() as folder:
-        rig = Rig(args.marola, Path(folder))
-        if args.pictures:
-            pictures.measure(rig, args.pictures)
-        if args.speech:
-            speech.measure(rig, args.speech)
-        if args.live:
-            live.measure(rig, args.live)
+        rig = Rig(args.marola, Path(folder), args.plots)
+        for part in parts:
+            importlib.import_module(part).measure(rig, getattr(args, part))
     return int(rig.missed > 0)
 
 

@@ -15,23 +15,26 @@ Report = dict[str, Any]
 class Rig:
     """A marola, and a folder for it to work in."""
 
-    def __init__(self, marola: Path, folder: Path) -> None:
+    def __init__(self, marola: Path, folder: Path, plots: Path | None = None) -> None:
         self.marola = marola
         self.folder = folder
+        self.plots = plots
         self.missed = 0
 
     def command(self, words: str, *paths: Path) -> list[str]:
         """`words` are separated by spaces, and the paths go last."""
         return [str(self.marola), *words.split(), *map(str, paths)]
 
-    def run(self, words: str, *paths: Path) -> Report:
+    def run(self, words: str, *paths: Path, piped: bytes | None = None) -> Report:
         """Returns the JSON report, with the `cpu_seconds` that the command took."""
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         command = [*self.command(words, *paths), "--json"]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command, cwd=self.folder, input=piped, capture_output=True, check=False
+        )
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         if done.returncode > 1:
-            raise RuntimeError(done.stderr)
+            raise RuntimeError(done.stderr.decode())
         seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
         return {**json.loads(done.stdout), "cpu_seconds": seconds}
 

@@ -97,6 +97,9 @@ pub(super) fn transmitter(
     if signal.preset.is_some() && source == "source_encoder" {
         packets = packets.with("picture_bytes", picture_bytes(&header, signal.symbol_rate));
     }
+    if frames.air_format == Some(1) && source == "source_encoder" {
+        packets = packets.with("picture_format", "1");
+    }
     encoder.take(&["frame_bytes"]);
     graph.add(None, "source", source, packets.with("packet_bytes", bytes.to_string()));
     graph.add(Some("source"), "encoder", "channel_encoder", encoder.or("mode", &*frames.mode.name));

@@ -37,6 +37,8 @@ settings! {
         pub(crate) codebook_path as "codebook": Option<PathBuf> = path("PATH"),
         /// For a picture: bits a pixel, at most [default: 0.5 grey, 0.75 colour]
         pub(super) bits_per_pixel as "bpp": Option<f64> = number("BITS", "", 0.001..=64.0),
+        /// For a layered picture: 2, or 1 for a receiver of the first release
+        pub(super) picture_format: u8 = whole::<u8>(1..=2).or("2").without_flag(),
         pub(super) scale: Scale = Group,
         /// For speech: bits a second, at most [default: 24k in opus, 14k in vq]
         pub(super) bit_rate as "bitrate": Option<f64> = number("RATE", "bit/s", 0.0..=1e7),

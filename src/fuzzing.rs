@@ -3,6 +3,7 @@
 //! `fuzz/run` drives this. The tests replay what it has found, and some mutations of the seeds.
 
 mod files;
+mod pictures;
 
 use crate::blocks::BLOCKS;
 use crate::dsp::{C32, bits::SplitMix, path::Observation};
@@ -10,6 +11,7 @@ use crate::endpoint::{Endpoint, Reader};
 use crate::graph::Flowgraph;
 use crate::link::two_way::rehearsal::stranger;
 use crate::media::file::{FilePacket, FileReceiver, FileSender};
+use crate::media::layered::v2::Protection;
 use crate::media::picture::{Picture, Size};
 use crate::media::vq::codebook::{Codebook, Purpose};
 use crate::media::{
@@ -51,7 +53,7 @@ const TARGETS: [Target; 11] = [
 ];
 
 fn targets() -> impl Iterator<Item = Target> {
-    TARGETS.into_iter().chain(files::TARGETS)
+    TARGETS.into_iter().chain(files::TARGETS).chain(pictures::TARGETS)
 }
 
 fn target(name: &str) -> Target {
@@ -231,8 +233,10 @@ fn payload_seeds() -> Vec<Vec<u8>> {
         sent(FileSender::new(Cursor::new([7; 100]), "a.txt", 50, 100.0)),
         sent(vq::picture::encode(&small_picture(true), pictures, 30)),
         sent(vq::speech::encode(speech, voices, 100)),
-        sent(layered::Sender::new(&small_picture(true), 900, 100)),
-        sent(layered::Sender::new(&small_picture(false), 200, 250)),
+        sent(layered::v1::Sender::new(&small_picture(true), 900, 100)),
+        sent(layered::v1::Sender::new(&small_picture(false), 200, 250)),
+        sent(layered::v2::Sender::new(&small_picture(true), 900, 100, Protection::Fitted)),
+        sent(layered::v2::Sender::new(&small_picture(false), 200, 250, Protection::InOrder)),
         sent(opus::Sender::new(speech, 8e3, 100)),
         framed(Content::LiveSpeech, live(12e3).into_iter()),
         framed(Content::LiveSpeech, live(64e3).into_iter()),

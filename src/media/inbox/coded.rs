@@ -5,6 +5,8 @@ use super::{preview::Preview, recent::Recent, saving::Saved};
 use crate::media::vq::codebook::Codebook;
 use crate::media::{Content, Heard, Incoming, ItemKind, Medium, PacketTag};
 use anyhow::Result;
+use std::fs;
+use std::path::Path;
 use std::slice::Chunks;
 use std::sync::Arc;
 
@@ -119,19 +121,28 @@ impl CodedAssembler {
         packets: Chunks<u8>,
         outputs: &mut Outputs,
     ) -> Result<()> {
-        let first = packets
-            .clone()
-            .next()
-            .and_then(|packet| content.begin(Heard::Intact(packet), &self.codebooks));
-        let Some(item) = first else { return Ok(()) };
-        let mut open = Open { owed: true, ..Open::new(content, 0, item) };
-        for (sequence, packet) in packets.map(Heard::Intact).enumerate() {
-            if open.item.takes(packet) {
-                open.item.accept(sequence, packet)?;
-                open.earned += allowance::earned(packet.len());
-            }
+        let earned = packets.clone().map(|packet| allowance::earned(packet.len())).sum();
+        let Some(item) = gather(content, packets, &self.codebooks)? else { return Ok(()) };
+        Open { owed: true, earned, ..Open::new(content, 0, item) }.close(outputs)
+    }
+
+    /// Shows the picture whose packets are arriving in a row in this file, as far as they have.
+    pub(super) fn preview_part(
+        &mut self,
+        (content, packet_bytes): (Content, usize),
+        part: &Path,
+        outputs: &Outputs,
+    ) {
+        if content.kind() == ItemKind::Picture && outputs.previews && self.preview.is_idle() {
+            let (part, codebooks) = (part.to_owned(), self.codebooks.clone());
+            let read = move || {
+                let bytes = fs::read(part).ok()?;
+                // Only whole packets count, so that the finished picture is never taken for an older one.
+                let item = gather(content, bytes.chunks(packet_bytes), &codebooks).ok()??;
+                Some((bytes.len() / packet_bytes, item))
+            };
+            self.preview.draw(read, &outputs.notify);
         }
-        open.close(outputs)
     }
 
     /// Saves the items whose last frames have not come by this time.
@@ -147,6 +158,24 @@ impl CodedAssembler {
     pub(super) fn finish(&mut self, outputs: &mut Outputs) -> Result<()> {
         self.open.drain(..).map(|open| open.close(outputs)).fold(Ok(()), Result::and)
     }
+}
+
+/// The item that these packets make, which are the first of a pass.
+fn gather(
+    content: Content,
+    packets: Chunks<u8>,
+    codebooks: &[Arc<Codebook>],
+) -> Result<Option<Box<dyn Incoming>>> {
+    let first = packets.clone().next().map(Heard::Intact);
+    let Some(mut item) = first.and_then(|packet| content.begin(packet, codebooks)) else {
+        return Ok(None);
+    };
+    for (sequence, packet) in packets.map(Heard::Intact).enumerate() {
+        if item.takes(packet) {
+            item.accept(sequence, packet)?;
+        }
+    }
+    Ok(Some(item))
 }
 
 impl Open {

@@ -66,8 +66,12 @@ impl Depot for Inbox {
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        let (_, file, _) = self.parcels.open.as_mut().context("no item is open")?;
-        file.write_all(bytes).with_context(|| self.outputs.store.cannot_write())
+        let (label, file, part) = self.parcels.open.as_mut().context("no item is open")?;
+        file.write_all(bytes).with_context(|| self.outputs.store.cannot_write())?;
+        if let Some(coded) = label.coded() {
+            self.coded.preview_part(coded, part, &self.outputs);
+        }
+        Ok(())
     }
 
     fn close(&mut self) -> Result<bool> {
@@ -148,5 +152,57 @@ impl Inbox {
             };
         }
         Ok(store)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::media::inbox::InboxOptions;
+    use crate::media::layered::v2::{Protection, Sender};
+    use crate::media::{parcel::Parcel, picture, quality::psnr_db, samples::astronaut};
+    use crate::threads::Stop;
+    use std::sync::{Arc, mpsc};
+    use std::time::Duration;
+
+    #[test]
+    fn a_linked_picture_is_shown_and_sharpens_as_it_arrives() {
+        let (sent, folder, (notify, notices)) =
+            (astronaut(), tempfile::tempdir().unwrap(), mpsc::channel());
+        let mut sender = Sender::new(&sent, 8000, 1052, Protection::InOrder).unwrap();
+        let parcel = Parcel::of_coded(&mut sender, "a picture").unwrap();
+        let (codebooks, original, manifest, speech_sinks) = Default::default();
+        let options = InboxOptions {
+            folder: folder.path().into(),
+            codebooks,
+            original,
+            manifest,
+            speech_sinks,
+            previews: true,
+        };
+        let notify = Arc::new(move |notice| drop(notify.send(notice)));
+        let mut inbox = Inbox::open(options, notify, &Stop::default()).unwrap();
+        Depot::open(&mut inbox, &parcel.label).unwrap();
+        let shown = |patience| {
+            let Notice::Preview { packets, png, .. } = notices.recv_timeout(patience).ok()? else {
+                return None;
+            };
+            let (picture, _) = picture::read(std::io::Cursor::new(png), usize::MAX).unwrap();
+            Some((packets, psnr_db(&sent, &picture).unwrap()))
+        };
+        let mut last = (0, 0.0);
+        for part in [0..300, 300..2000, 2000..7000] {
+            inbox.append(&parcel.read(part).unwrap()).unwrap();
+            // The last preview may still be resting, and then the next bytes bring one.
+            let sharper = (0..600).find_map(|_| {
+                inbox.append(&[]).unwrap();
+                shown(Duration::from_millis(100)).filter(|now| now.1 > last.1 + 3.0)
+            });
+            last = sharper.unwrap();
+        }
+        inbox.append(&parcel.read(7000..parcel.label.bytes).unwrap()).unwrap();
+        assert!(inbox.close().unwrap());
+        let whole = std::iter::from_fn(|| shown(Duration::ZERO)).last().unwrap();
+        assert!(whole.0 > last.0 && whole.1 > last.1, "{last:?}, {whole:?}");
     }
 }

@@ -17,7 +17,7 @@ pub(super) struct Forecast {
 }
 
 impl Forecast {
-    pub(super) fn new(bands: &[Vec<f32>]) -> Self {
+    pub(super) fn new(bands: &[Vec<f32>], correction: f64) -> Self {
         let (mut points, count) = (vec![[0.0; 2]; BINS], bands.iter().map(Vec::len).sum::<usize>());
         for band in bands.iter().filter(|band| !band.is_empty()) {
             // The top bits of a float are laid out as step codes are. Bin 0 is always zero.
@@ -41,7 +41,7 @@ impl Forecast {
                 points[bin][1] += (zeroed.max(0.0) + kept * rounding) / count as f64;
             }
         }
-        Self { points, correction: 0.75 }
+        Self { points, correction }
     }
 
     fn at(&self, code: u16) -> [f64; 2] {

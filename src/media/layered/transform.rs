@@ -10,7 +10,7 @@ const LIFTS: [f32; 4] = [-1.586_134_3, -0.052_980_12, 0.882_911_1, 0.443_506_87]
 const GAIN: f32 = 1.149_604_4;
 
 /// The three-point cosine transform of red, green and blue.
-const COLOURS: [[f32; 3]; 3] = [
+pub(super) const COLOURS: [[f32; 3]; 3] = [
     [0.577_350_26; 3],
     [FRAC_1_SQRT_2, 0.0, -FRAC_1_SQRT_2],
     [0.408_248_3, -0.816_496_6, 0.408_248_3],
@@ -24,12 +24,13 @@ pub(super) struct Band {
     pub(super) orientation: usize,
     pub(super) width: usize,
     pub(super) height: usize,
-    left: usize,
-    top: usize,
+    /// Its corner in its component's plane.
+    pub(super) left: usize,
+    pub(super) top: usize,
 }
 
 /// The sizes that are split, largest first.
-fn levels(size: Size) -> Vec<(usize, usize)> {
+pub(super) fn levels(size: Size) -> Vec<(usize, usize)> {
     let halved = |&(width, height): &(usize, usize)| Some((width.div_ceil(2), height.div_ceil(2)));
     std::iter::successors(Some((size.width, size.height)), halved)
         .take_while(|&(width, height)| width.max(height) > 4)
@@ -91,18 +92,36 @@ pub(super) fn analyse(picture: &Picture) -> Vec<Vec<f32>> {
 
 /// `fill` writes a row of a band, given their numbers.
 pub(super) fn synthesise(size: Size, fill: impl Fn(usize, usize, &mut [f32])) -> Picture {
-    let mut planes = vec![vec![0.0; size.width * size.height]; components(size)];
+    let mut planes = planes(size, fill);
+    levels(size).into_iter().rev().for_each(|part| merge(&mut planes, size.width, part));
+    pixels(size, &planes, COLOURS)
+}
+
+/// Each component's bands side by side, the coarsest at the top left. `fill` writes a row of a band.
+pub(super) fn planes<T: Clone + Default>(
+    size: Size,
+    fill: impl Fn(usize, usize, &mut [T]),
+) -> Vec<Vec<T>> {
+    let plane = |_| vec![T::default(); size.width * size.height];
+    let mut planes: Vec<_> = (0..components(size)).map(plane).collect();
     for (number, band) in bands(size).into_iter().enumerate() {
         let rows = planes[band.component].chunks_mut(size.width).skip(band.top).take(band.height);
         rows.enumerate().for_each(|(y, row)| fill(number, y, &mut row[band.left..][..band.width]));
     }
-    for plane in &mut planes {
-        levels(size).into_iter().rev().for_each(|part| level(plane, size.width, part, false));
-    }
-    let values = match &planes[..] {
+    planes
+}
+
+/// Undoes one of the [`levels`].
+pub(super) fn merge(planes: &mut [Vec<f32>], stride: usize, part: (usize, usize)) {
+    planes.iter_mut().for_each(|plane| level(plane, stride, part, false));
+}
+
+/// `colours` are each component's red, green and blue.
+pub(super) fn pixels(size: Size, planes: &[Vec<f32>], colours: [[f32; 3]; 3]) -> Picture {
+    let values = match planes {
         [a, b, c] => {
             let pixel = |((a, b), c): ((&f32, &f32), &f32)| {
-                [0, 1, 2].map(|i| a * COLOURS[0][i] + b * COLOURS[1][i] + c * COLOURS[2][i])
+                [0, 1, 2].map(|i| a * colours[0][i] + b * colours[1][i] + c * colours[2][i])
             };
             a.iter().zip(b).zip(c).flat_map(pixel).map(|value| to_byte(value + 128.0)).collect()
         }

@@ -196,7 +196,7 @@ fn parcels(
             let id = parcel.label.id();
             (parcel, (Content::File, id))
         };
-        manifest.add(id, Original { input, max_pixels: options.scale.max_pixels() });
+        manifest.add(id, Original { input, max_pixels: picture::max_pixels(options) });
         Ok(parcel)
     };
     items.iter().map(parcel).collect()

@@ -1,10 +1,11 @@
 //! Chooses a picture's size and budget, and its encoder.
 
 use super::encode::{Job, codebook, job};
-use super::options::OutboxOptions;
+use super::options::{Codec, OutboxOptions};
 use crate::media::input::Input;
+use crate::media::layered::{self, v1, v2, v2::Protection};
 use crate::media::vq::codebook::Purpose;
-use crate::media::{layered, picture::Size, vq};
+use crate::media::{picture::Size, vq};
 use crate::threads::Stop;
 use anyhow::Result;
 
@@ -12,6 +13,22 @@ use anyhow::Result;
 const SMALL_PICTURE_BYTES: usize = 4000;
 /// A small picture does not fill the bytes that it could have: beyond this, no eye would tell.
 const MOST_AIMED_BPP: f64 = 3.0;
+/// Within a set number of bytes, a layered picture may have so many times the pixels of one in `vq`,
+/// which leaves it 0.2 bit a pixel. Shown at one size, it is then 0.3 to 0.5 dB better than with no
+/// more pixels, and within 0.15 dB of the best at any size; a larger one only looks more blurred.
+const LAYERED_ENLARGEMENT: usize = 3;
+
+/// What a picture is scaled down to.
+pub(super) fn max_pixels(options: &OutboxOptions) -> usize {
+    let mut scale = options.scale.clone();
+    let has_codebook =
+        options.codebook.as_ref().is_some_and(|book| book.purpose == Purpose::Picture);
+    if options.codec != Some(Codec::Vq) && !has_codebook && options.bits_per_pixel.is_none() {
+        scale.picture_bytes =
+            scale.picture_bytes.map(|bytes| bytes.saturating_mul(LAYERED_ENLARGEMENT));
+    }
+    scale.max_pixels()
+}
 
 pub(super) fn encode(
     input: &Input,
@@ -19,7 +36,7 @@ pub(super) fn encode(
     options: &OutboxOptions,
     stop: &Stop,
 ) -> Result<Job> {
-    let (picture, original) = input.picture(options.scale.max_pixels(), stop)?;
+    let (picture, original) = input.picture(max_pixels(options), stop)?;
     let (Size { width, height, colour }, packet_bytes) = (picture.size, options.packet_bytes);
     if let Some((old_width, old_height)) = original {
         tracing::info!(
@@ -47,5 +64,14 @@ pub(super) fn encode(
             layered::LEAST_BYTES
         );
     }
-    Ok(job(move || layered::Sender::new(&picture, budget, packet_bytes)))
+    if options.picture_format == 1 {
+        options.origins.warn_if_given(&["repair"], "has no effect on a picture in air format 1");
+        return Ok(job(move || v1::Sender::new(&picture, budget, packet_bytes)));
+    }
+    let protection = match options.repair_percent {
+        _ if options.station.is_some() => Protection::InOrder,
+        Some(percent) => Protection::Percent(percent),
+        None => Protection::Fitted,
+    };
+    Ok(job(move || v2::Sender::new(&picture, budget, packet_bytes, protection)))
 }

@@ -42,8 +42,10 @@ impl Queue {
             anyhow::ensure!(!stop.is_requested(), "interrupted");
             let outgoing = item.encode(options, stop)?;
             let packets = outgoing.packets_per_pass() as u64;
-            let original =
-                Original { input: item.input.clone(), max_pixels: options.scale.max_pixels() };
+            let original = Original {
+                input: item.input.clone(),
+                max_pixels: super::picture::max_pixels(options),
+            };
             Ok((outgoing, original, packets))
         };
         Ok(Self {

@@ -1,27 +1,25 @@
 //! Shares a budget between the base, its repair and the detail, and makes the packets.
 
-use super::forecast::Forecast;
 use super::planes::{Planes, Truth};
-use super::range::Encoder;
-use super::{HEAD_BYTES, MAX_PACKETS, PREFACE_BYTES, Plan, step, transform};
+use super::{HEAD_BYTES, PREFACE_BYTES, Plan};
+use crate::media::layered::{LEAST_BYTES, MAX_PACKETS, step, transform};
+use crate::media::layered::{forecast::Forecast, range::Encoder, tiers::Protected};
 use crate::media::picture::{Picture, Size};
 use crate::media::{Content, Outgoing};
 use anyhow::{Result, ensure};
-use raptorq::SourceBlockEncoder;
 
-/// No budget is smaller, and no packet.
-pub(crate) const LEAST_BYTES: usize = 48;
 /// The base's error over the whole picture's. A fifth of the detail lost then costs about 2 dB.
 const MOST_GAP: f64 = 3.7;
 /// The squared error wanted with half of the detail lost, and the most that is still worth a larger
 /// base. Forecasts are about a fifth too low, so the first is a PSNR of a little over 24 dB.
 const HALF_LOST_ERRORS: [f64; 2] = [205.0, 220.0];
+/// The bytes that a photograph takes, over what its histograms alone would.
+const CORRECTION: f64 = 0.75;
 const MAX_TRIES: usize = 4;
 
 pub(crate) struct Sender {
     plan: Plan,
-    /// Each tier's bytes, and its encoder if it has one.
-    tiers: Vec<(Vec<u8>, Option<SourceBlockEncoder>)>,
+    base: Protected,
     /// Each packet's first coefficient, and its detail.
     details: Vec<(usize, Vec<u8>)>,
 }
@@ -90,8 +88,10 @@ impl Sender {
         let peak =
             |band: &Vec<f32>| band.iter().fold(0.0, |peak: f32, value| peak.max(value.abs()));
         let peaks: Vec<f32> = bands.iter().map(peak).collect();
-        let (truth, mut forecast) =
-            (Truth { bands: &bands, peaks: &peaks, per_step: 0.0 }, Forecast::new(&bands));
+        let (truth, mut forecast) = (
+            Truth { bands: &bands, peaks: &peaks, per_step: 0.0 },
+            Forecast::new(&bands, CORRECTION),
+        );
 
         // More than the finest step can use would be padding.
         let budget = budget_bytes.min(4 * forecast.bytes(0) as usize + 256).max(LEAST_BYTES);
@@ -126,18 +126,13 @@ impl Sender {
 }
 
 impl From<Coded> for Sender {
-    fn from(Coded { plan, mut base, details, .. }: Coded) -> Self {
-        let tiers = plan.tiers().map(|tier| {
-            let bytes: Vec<u8> = base.drain(..tier.bytes()).collect();
-            let encoder = tier.code().map(|code| SourceBlockEncoder::new(0, &code, &bytes));
-            (bytes, encoder)
-        });
+    fn from(Coded { plan, base, details, .. }: Coded) -> Self {
         // In golden-ratio order, any run of packets takes its detail evenly from coarse to fine.
         let mut details: Vec<_> = (0u32..).zip(details).collect();
         details.sort_by_key(|(number, _)| number.wrapping_mul(0x9e37_79b9));
         Self {
             plan,
-            tiers: tiers.into(),
+            base: Protected::new(plan.tiers(), base),
             details: details.into_iter().map(|(_, detail)| detail).collect(),
         }
     }
@@ -160,17 +155,7 @@ impl Outgoing for Sender {
     fn packet(&mut self, _pass: u64, sequence: usize) -> Result<Vec<u8>> {
         let (start, detail) = &self.details[sequence % self.plan.packets];
         let mut packet = self.plan.head(*start);
-        for (tier, (bytes, encoder)) in self.plan.tiers().iter().zip(&self.tiers) {
-            match (encoder, sequence.checked_sub(tier.source_symbols)) {
-                (None, _) => packet.extend(bytes),
-                (Some(_), None) => {
-                    packet.extend(&bytes[sequence * tier.place.len()..][..tier.place.len()])
-                }
-                (Some(encoder), Some(repair)) => {
-                    packet.extend(encoder.repair_packets(repair as u32, 1)[0].data())
-                }
-            }
-        }
+        self.base.append_symbols(sequence, &mut packet);
         packet.extend(detail);
         Ok(packet)
     }

@@ -1,4 +1,3 @@
-use super::range::{Coder, Decoder, Encoder};
 use super::*;
 use crate::dsp::testing::Random;
 use crate::media::picture::{Picture, Size};
@@ -14,21 +13,6 @@ fn receive(sender: &mut Sender, sequences: impl IntoIterator<Item = usize>) -> R
 
 fn psnr(sent: &Picture, receiver: &Receiver) -> f64 {
     psnr_db(sent, &receiver.decode().unwrap().picture().unwrap()).unwrap()
-}
-
-#[test]
-fn the_range_coder_reaches_the_entropy_and_any_start_of_it_decodes() {
-    let bits: Vec<bool> = Random::new(1).bytes(40_000).iter().map(|byte| byte % 16 == 0).collect();
-    let mut encoder = Encoder::new(1000);
-    let sent = bits.iter().map_while(|&bit| encoder.code(4096, || bit)).count();
-    // One in sixteen has 0.337 bits of entropy.
-    assert!((sent as f64 * 0.337 / 8000.0 - 1.0).abs() < 0.04, "{sent}");
-    let bytes = encoder.finish();
-    for len in [0, 3, 4, 500, 1000] {
-        let mut decoder = Decoder::new(&bytes[..len]);
-        let read: Vec<_> = std::iter::from_fn(|| decoder.code(4096, || unreachable!())).collect();
-        assert!(bits.starts_with(&read) && (len < 1000 || read.len() == sent));
-    }
 }
 
 #[test]

@@ -5,8 +5,8 @@
 //! leans on the base and on nothing else, so it decodes whichever others are lost.
 
 use super::model::{Model, Question, SIGN_INPUTS};
-use super::range::Coder;
-use super::transform::{self, Band};
+use crate::media::layered::range::Coder;
+use crate::media::layered::transform::{self, Band};
 use crate::media::picture::{Picture, Size};
 
 /// Enough for the brightest picture at the finest step.

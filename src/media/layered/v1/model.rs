@@ -1,8 +1,7 @@
 //! The chance of each decision: a logistic model that learns as it goes, in whole numbers so that
 //! every machine agrees. Its first weights were fitted to four of the codebooks' pictures.
 
-use super::range::Coder;
-use std::sync::LazyLock;
+use crate::media::layered::range::{CHANCES, Coder, half_octaves};
 
 /// Weights are log-odds in 65536ths.
 const ONE: i32 = 1 << 16;
@@ -36,12 +35,6 @@ const FIRST_ODDS: [[f64; 4]; QUESTIONS] = [
 /// A weight moves by an error over this.
 const INERTIA: i32 = 16;
 
-/// The chance in 65536ths for log-odds in 64ths, from -12.
-static CHANCES: LazyLock<[u16; 1536]> = LazyLock::new(|| {
-    let chance = |at: usize| 65_536.0 / (1.0 + libm::exp((767.5 - at as f64) / 64.0));
-    std::array::from_fn(|at| chance(at).round().clamp(1.0, 65_535.0) as u16)
-});
-
 #[derive(Clone)]
 pub(super) struct Model {
     chances: &'static [u16; 1536],
@@ -50,12 +43,6 @@ pub(super) struct Model {
     by_band: Vec<[[i32; 2]; QUESTIONS]>,
     /// For each component and orientation.
     signs: [[i32; SIGN_INPUTS]; 12],
-}
-
-/// Half octaves: 0, 1, 2, 3, 4, 6, 8, 12 and so on start a level each.
-fn level(activity: u32) -> usize {
-    let Some(octave @ 1..) = activity.checked_ilog2() else { return activity as usize };
-    ((2 * octave + (activity >> (octave - 1) & 1)) as usize).min(LEVELS - 1)
 }
 
 impl Model {
@@ -90,7 +77,7 @@ impl Model {
         activity: u32,
         truth: impl FnOnce(f32) -> bool,
     ) -> Option<bool> {
-        let (question, level) = (question as usize, level(activity));
+        let (question, level) = (question as usize, half_octaves(activity).min(LEVELS - 1));
         let odds = self.by_level[question][level] + self.by_band[band][question][level.min(1)];
         let chance = self.chance(odds);
         let bit = coder.code(chance, || truth(odds as f32 / ONE as f32))?;

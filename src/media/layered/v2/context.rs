@@ -9,6 +9,7 @@
 
 use super::subbands::{CLASS_FLOORS, CLASSES, Place, Subband, ZERO_CLASSES};
 use super::weights::Weights;
+use crate::dsp::simd::vectorised;
 use fearless_simd::{f32x16, i16x16, prelude::*};
 use std::sync::LazyLock;
 
@@ -232,11 +233,15 @@ impl Network {
 
     /// Units that change sign with the picture. Only a coefficient that is not zero needs them.
     pub(super) fn odd_units(&self, hidden: &Hidden) -> Units {
-        let mut sums = [0.0; SECOND];
-        for (&unit, row) in hidden.first.iter().zip(&self.odd) {
-            sums.iter_mut().zip(row).for_each(|(sum, weight)| *sum += weight * f32::from(unit));
-        }
-        std::array::from_fn(|unit| sums[unit] * hidden.even[unit])
+        let mut units = [0.0; SECOND];
+        vectorised!(simd => {
+            let mut sum = f32x16::splat(simd, 0.0);
+            for (&unit, row) in hidden.first.iter().zip(&self.odd) {
+                sum += f32x16::load_array_ref(simd, row) * f32::from(unit);
+            }
+            (sum * f32x16::load_array_ref(simd, &hidden.even)).store_slice(&mut units);
+        });
+        units
     }
 }
 

@@ -1,6 +1,7 @@
 //! What both ends know of the quantised coefficients.
 
 use super::preface::Preface;
+use crate::dsp::simd::vectorised;
 use crate::media::layered::transform::{self, Band};
 
 /// Enough for the brightest picture at the finest step.
@@ -183,7 +184,12 @@ pub(super) fn strength(value: i32, planes_left: u8) -> u32 {
 }
 
 /// Adds to the activity around a coefficient. It wraps, so a negated strength takes it away again.
-pub(super) fn spread(subbands: &mut [Subband], Place { band, x, y }: Place, strength: u32) {
+pub(super) fn spread(subbands: &mut [Subband], place: Place, strength: u32) {
+    vectorised!(spread_inlined(subbands, place, strength));
+}
+
+#[inline(always)]
+fn spread_inlined(subbands: &mut [Subband], Place { band, x, y }: Place, strength: u32) {
     let Subband { band: shape, children, siblings, other_components, .. } = subbands[band];
     subbands[band].add_activity(
         x,

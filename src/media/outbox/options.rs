@@ -37,6 +37,8 @@ settings! {
         pub(crate) codebook_path as "codebook": Option<PathBuf> = path("PATH"),
         /// For a picture: bits a pixel, at most [default: 0.5 grey, 0.75 colour]
         pub(super) bits_per_pixel as "bpp": Option<f64> = number("BITS", "", 0.001..=64.0),
+        /// For a layered picture: 2, or 1 for a receiver of the first release
+        pub(super) picture_format: u8 = whole::<u8>(1..=2).or("2").without_flag(),
         pub(super) scale: Scale = Group,
         /// For speech: bits a second, at most; the vocoder has 700 to 2400 [default: 24k in opus, 2400
         /// in the vocoder, 14k in vq]

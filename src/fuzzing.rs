@@ -4,6 +4,7 @@
 
 mod files;
 mod pictures;
+mod spoken;
 
 use crate::blocks::BLOCKS;
 use crate::dsp::{C32, bits::SplitMix, path::Observation};
@@ -53,7 +54,7 @@ const TARGETS: [Target; 11] = [
 ];
 
 fn targets() -> impl Iterator<Item = Target> {
-    TARGETS.into_iter().chain(files::TARGETS).chain(pictures::TARGETS)
+    TARGETS.into_iter().chain(files::TARGETS).chain(pictures::TARGETS).chain(spoken::TARGETS)
 }
 
 fn target(name: &str) -> Target {
@@ -145,7 +146,9 @@ fn payload(data: &[u8]) -> Option<()> {
     while let Some((&[high, low, len, damage], after)) = rest.split_first_chunk() {
         let (bytes, after) = after.split_at(usize::from(len).min(after.len()));
         let mut bytes = bytes.to_vec();
-        if matches!(content, Content::VqPicture | Content::VqSpeech) && bytes.len() >= 17 {
+        if matches!(content, Content::VqPicture | Content::VqSpeech | Content::VocoderSpeech)
+            && bytes.len() >= 17
+        {
             let checksum = crc32fast::hash(&bytes[..13]).to_be_bytes();
             bytes[13..17].copy_from_slice(&checksum);
         }
@@ -238,6 +241,7 @@ fn payload_seeds() -> Vec<Vec<u8>> {
         sent(layered::v2::Sender::new(&small_picture(true), 900, 100, Protection::Fitted)),
         sent(layered::v2::Sender::new(&small_picture(false), 200, 250, Protection::InOrder)),
         sent(opus::Sender::new(speech, 8e3, 100)),
+        sent(vq::vocoder::encode(speech, Codebook::of_vocoder(), 13, 45)),
         framed(Content::LiveSpeech, live(12e3).into_iter()),
         framed(Content::LiveSpeech, live(64e3).into_iter()),
     ]
@@ -337,6 +341,8 @@ fn codebook(data: &[u8]) -> Option<()> {
             200,
         ),
         Purpose::Speech => vq::speech::encode(&[0.1, -0.3, 0.2].repeat(70), &book, 200),
+        // Its files are too long for this search, and have a target of their own.
+        Purpose::Vocoder => return None,
     }
     .ok()?;
     let packet = sender.packet(0, 0).ok()?;

@@ -171,3 +171,23 @@ fn a_user_s_own_tables_fit_that_voice_better_and_are_needed_at_both_ends() {
     sandbox.refused("train astronaut.png --codec vocoder --out a", &["not speech"]);
     sandbox.refused("train reading.wav --codec vocoder --size 8 --out a", &["--size"]);
 }
+
+/// Floating point may differ a little between processors, so the sound is not compared bit for bit.
+#[test]
+fn the_stored_recording_still_gives_its_speech() {
+    let (sandbox, folder) = (Sandbox::new(), support::in_project("recordings/vocoder"));
+    let output = sandbox.command("rx --json --from").arg(folder.with_extension("wav")).output();
+    assert_eq!(support::Run::from(output.unwrap()).status, 0);
+    let names = sandbox.list(folder.to_str().unwrap());
+    assert!(names.len() == 2 && sandbox.list("received") == names);
+    for name in names {
+        let [got, expected] = [sandbox.path("received"), folder.clone()]
+            .map(|folder| sandbox.read_speech(folder.join(&name).to_str().unwrap()));
+        let error: f32 = got.iter().zip(&expected).map(|(a, b)| (a - b).powi(2)).sum();
+        assert!(
+            got.len() == expected.len()
+                && error < 0.01 * expected.iter().map(|x| x * x).sum::<f32>(),
+            "{name}"
+        );
+    }
+}

@@ -8,7 +8,7 @@ use super::frame::{BANDS, Frame, SUBFRAMES};
 use super::quantiser::{PARTS, Part, frame_of, places};
 use crate::media::vq::codebook::Codebook;
 use crate::media::vq::table::{Table, distance};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 /// The log-likelihood ratio of a bit in an intact packet. No prior outvotes it.
 pub(super) const SURE: f32 = 60.0;
@@ -97,7 +97,6 @@ impl Chain {
     }
 }
 
-#[derive(Clone)]
 pub(super) struct Dequantiser {
     book: Arc<Codebook>,
     chains: [Chain; 3],
@@ -107,9 +106,14 @@ pub(super) struct Dequantiser {
 
 impl Dequantiser {
     pub(super) fn new(book: Arc<Codebook>) -> Self {
-        let chains = PARTS.map(|part| {
-            Chain::new(part, &book.tables[places(part).next().expect("each part has a stage").0])
-        });
+        fn chains_of(book: &Codebook) -> [Chain; 3] {
+            let first = |part| places(part).next().expect("each part has a stage").0;
+            PARTS.map(|part| Chain::new(part, &book.tables[first(part)]))
+        }
+        // Any frame can start a talk, so that must be cheap.
+        static BUILT_IN: LazyLock<[Chain; 3]> = LazyLock::new(|| chains_of(Codebook::of_vocoder()));
+        let chains =
+            if book.id == Codebook::of_vocoder().id { BUILT_IN.clone() } else { chains_of(&book) };
         Self { book, chains, lost: FADE.len() }
     }
 

@@ -14,9 +14,11 @@ const LEAST_PACKET_BYTES: usize = 24;
 const LEAST_DETAIL_BYTES: usize = 8;
 /// Unless told, repair takes this share of the bytes at least and at most.
 const FITTED_REPAIR: RangeInclusive<f64> = 0.205..=0.37;
-/// The base's error over the whole picture's, as forecast. A fifth of the detail lost then costs
-/// about 3 dB, and no loss up to a half leaves less than it does of a picture in the first format.
-const MOST_GAP: f64 = 5.0;
+/// The most that the base's error may be over the whole picture's, as forecast: while repair takes less
+/// than [`CHEAP_REPAIR`], and beyond that. A fifth of the detail lost then costs 2 to 3.5 dB, and
+/// leaves at least as much as it does of a picture in the first format.
+const MOST_GAPS: [f64; 2] = [3.3, 5.0];
+const CHEAP_REPAIR: f64 = 0.225;
 /// The squared error, as forecast, of a picture that is still clear with half of its detail lost: a
 /// PSNR of about 24.5 dB. Repair may rise to this share for it.
 const CLEAR_ERROR: f64 = 185.0;
@@ -105,7 +107,10 @@ impl Plan {
         let errors = |plan: &Self| {
             [plan.base_bytes(), plan.source_bytes()].map(|bytes| forecast.error(bytes))
         };
-        let is_close = |plan: &Self| errors(plan)[0] <= MOST_GAP * errors(plan)[1].max(1.0);
+        let is_close = |plan: &Self| {
+            let most = MOST_GAPS[usize::from(plan.repair() >= CHEAP_REPAIR)];
+            errors(plan)[0] <= most * errors(plan)[1].max(1.0)
+        };
         let close =
             plans.clone().filter(|plan| FITTED_REPAIR.contains(&plan.repair())).find(is_close);
         let close = close.unwrap_or_else(|| nearest(*FITTED_REPAIR.end()));

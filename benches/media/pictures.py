@@ -29,18 +29,23 @@ def psnr(sent: Image.Image, received: Path) -> float:
     return float(10 * np.log10(255**2 / np.mean(error**2)))
 
 
-def avif_curve(rig: Rig, sent: Image.Image, settings: str) -> Callable[[Figures], Figures]:
-    """PSNR against bytes. Below the smallest file that it can make, that file's PSNR is given."""
+def avif(rig: Rig, sent: Image.Image, settings: str, quantiser: int) -> int:
+    """Returns the file's bytes, and leaves it decoded as `peer.png`."""
     # Bare pixels, so that no colour profile or other metadata counts against it.
     Image.fromarray(np.asarray(sent)).save(rig.folder / "bare.png", compress_level=0)
+    for command in [
+        f"avifenc -j 1 -s 6 {settings} --min {quantiser} --max {quantiser} bare.png peer.avif",
+        "avifdec -j 1 -d 8 --png-compress 0 peer.avif peer.png",
+    ]:
+        subprocess.run(command.split(), cwd=rig.folder, check=True, capture_output=True)
+    return (rig.folder / "peer.avif").stat().st_size
+
+
+def avif_curve(rig: Rig, sent: Image.Image, settings: str) -> Callable[[Figures], Figures]:
+    """PSNR against bytes. Below the smallest file that it can make, that file's PSNR is given."""
     sizes, figures = [], []
     for quantiser in QUANTISERS:
-        for command in [
-            f"avifenc -j 1 -s 6 {settings} --min {quantiser} --max {quantiser} bare.png peer.avif",
-            "avifdec -j 1 -d 8 --png-compress 0 peer.avif peer.png",
-        ]:
-            subprocess.run(command.split(), cwd=rig.folder, check=True, capture_output=True)
-        sizes.append((rig.folder / "peer.avif").stat().st_size)
+        sizes.append(avif(rig, sent, settings, quantiser))
         figures.append(psnr(sent, rig.folder / "peer.png"))
         if len(sizes) > 1 and 8 * sizes[-1] > max(RATES) * sent.width * sent.height:
             break

@@ -61,14 +61,14 @@ def fit(matrices: list[Tensor], lessons: Path, steps: int) -> None:
     random, is_sign = np.random.default_rng(steps), torch.arange(OUTPUTS) == 1
 
     def first_layer(classes: NDArray[np.uint8], half: int) -> Tensor:
-        inputs = torch.from_numpy(halves[half].take(classes, 0)).flatten(1).split(counts)
+        inputs = torch.split(torch.from_numpy(halves[half].take(classes, 0)).flatten(1), counts)
         return torch.cat([x @ rows for x, rows in zip(inputs, tables(matrices)[half], strict=True)])
 
     def loss() -> Tensor:
         drawn = [random.choice(each, count) for each, count in zip(members, counts, strict=True)]
         batch = records.take(np.concatenate(drawn), 0)
         rest = torch.from_numpy(batch[:, NEIGHBOURS:]).long()
-        situation, answers, negative, _, weight = rest.split([FACTS, OUTPUTS, 1, 1, 1], 1)
+        situation, answers, negative, _, weight = torch.split(rest, [FACTS, OUTPUTS, 1, 1, 1], 1)
         facts, second, second_bias, to_odd, last_even, last_odd, last_bias = matrices[-7:]
         odd, even = (first_layer(batch[:, :NEIGHBOURS], half) for half in range(2))
         known = torch.zeros(len(batch), FACTS * CLASSES)

@@ -87,7 +87,9 @@ def draw_picture(photos: list[Image.Image], random: np.random.Generator) -> Pixe
         picture = dead_leaves(photos, random)
     else:
         picture = disguised(photos[random.integers(len(photos))], random)
-    pixels = np.atleast_3d(picture.convert("L") if random.uniform() < GREY_SHARE else picture)
+    if random.uniform() < GREY_SHARE:
+        picture = picture.convert("L")
+    pixels = np.atleast_3d(np.asarray(picture))
     pixels = np.rot90(pixels[:: random.choice([-1, 1])], int(random.integers(4)))
     if random.uniform() < 0.5:
         pixels = pixels[..., random.permutation(pixels.shape[2])]

@@ -78,12 +78,13 @@ class Network:
             batch = torch.from_numpy(records[random.integers(len(records), size=BATCH)])
             signed, facts, errors, steps = (
                 part.contiguous(memory_format=torch.channels_last) / FIXED_POINT
-                for part in batch.split(channels, 1)
+                for part in torch.split(batch, channels, 1)
             )
-            smooth, of_zero, of_other = self.outputs(matrices, signed, facts).split([1, 3, 3], 1)
+            outputs = self.outputs(matrices, signed, facts)
+            smooth, of_zero, of_other = torch.split(outputs, [1, 3, 3], 1)
             made = torch.cat([smooth, torch.lerp(of_other, of_zero, facts[:, :3])], 1) * steps
             left, before = (each.square().sum((1, 2, 3)) for each in [errors - made, errors])
-            return (left / before).mean()
+            return torch.mean(left / before)
 
         descend(matrices, loss, steps, RATE)
 

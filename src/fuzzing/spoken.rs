@@ -14,7 +14,7 @@ pub(super) const TARGETS: [Target; 2] = [
                 .concat(),
         ]
     }),
-    ("vocoder", tables_and_sound, || vec![vec![0, 0, 0, 9, 77], vec![2, 3, 4, 200, 1, 128, 127]]),
+    ("vocoder", tables_and_sound, || vec![vec![0, 0, 20, 9, 77], vec![2, 3, 4, 200, 1, 128, 127]]),
 ];
 
 /// The stream's number, the payloads' length and their time on the air; and then frames, each with

@@ -47,13 +47,19 @@ pub(super) struct Card {
 struct Governor {
     seconds_per_value: f64,
     due: Instant,
+    /// How much lost time may be made up.
+    catch_up: Duration,
 }
 
 impl Governor {
     const LEAD: Duration = Duration::from_millis(100);
+    /// A sound server keeps what it records while marola is held up. Taken at the usual pace, that
+    /// would stay as delay.
+    const RECORDED_BACKLOG: Duration = Duration::from_secs(30);
 
     fn pass(&mut self, values: usize) {
-        self.due = self.due.max(Instant::now())
+        let now = Instant::now();
+        self.due = self.due.max(now.checked_sub(self.catch_up).unwrap_or(now))
             + Duration::from_secs_f64(values as f64 * self.seconds_per_value / 1.0005);
         std::thread::sleep(self.due.saturating_duration_since(Instant::now() + Self::LEAD));
     }
@@ -211,6 +217,10 @@ impl Card {
         Governor {
             seconds_per_value: 1.0 / f64::from(self.rate()) / self.channels() as f64,
             due: Instant::now(),
+            catch_up: match self.side {
+                Side::Microphone => Governor::RECORDED_BACKLOG,
+                Side::Loudspeaker => Duration::ZERO,
+            },
         }
     }
 

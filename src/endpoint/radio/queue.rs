@@ -18,23 +18,19 @@ pub(super) struct Queue {
     /// The most that it has seemed to hold.
     longest: Duration,
     last_write: Instant,
-    /// What the driver needs to hold, and when it last held less.
-    reserve: Duration,
+    /// When the count last ran out.
     short_at: Instant,
     /// When it ran dry though the count said that it would not.
     paused_at: Option<Instant>,
 }
 
 impl Queue {
-    pub(super) fn new(rate: f64, reserve_samples: usize, now: Instant) -> Self {
-        let (longest, reserve) =
-            (Duration::ZERO, Duration::from_secs_f64(reserve_samples as f64 / rate));
+    pub(super) fn new(rate: f64, now: Instant) -> Self {
         Self {
             rate,
             drained_at: now,
-            longest,
+            longest: Duration::ZERO,
             last_write: now,
-            reserve,
             short_at: now,
             paused_at: None,
         }
@@ -46,7 +42,7 @@ impl Queue {
 
     /// Notes samples that the driver has just taken.
     pub(super) fn add(&mut self, samples: usize, now: Instant) {
-        if self.drained_at < now + self.reserve {
+        if self.drained_at < now {
             self.short_at = now;
         }
         self.drained_at = self.drained_at.max(now) + self.duration_of(samples);
@@ -90,7 +86,7 @@ mod tests {
         // Buffers of 0.1 s, a queue of ten that is kept full, and a clock 100 ppm slow.
         let (start, buffers) = (Instant::now(), 36_000_u32);
         let played = |count: u32| start + Duration::from_micros(100_010) * count;
-        let mut queue = Queue::new(1e6, 0, start);
+        let mut queue = Queue::new(1e6, start);
         (1..=buffers).for_each(|count| queue.add(100_000, played(count.saturating_sub(10))));
         let early = |at: Instant| played(buffers).saturating_duration_since(at).as_secs_f64();
         assert!((early(queue.may_be_empty_at()) - 0.36).abs() < 1e-6);
@@ -103,7 +99,7 @@ mod tests {
     fn only_an_underflow_that_the_count_did_not_foresee_leaves_a_backlog() {
         let start = Instant::now();
         let at = |milliseconds: u64| start + Duration::from_millis(milliseconds);
-        let mut queue = Queue::new(1000.0, 0, start);
+        let mut queue = Queue::new(1000.0, start);
         queue.add(2000, at(0));
         queue.ran_dry(at(1000));
         queue.ran_dry(at(1001));

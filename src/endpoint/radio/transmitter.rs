@@ -74,7 +74,7 @@ impl Transmitter {
             channels: channels.to_vec(),
             mtu,
             pending: vec![vec![C32::ZERO; lead]; channels.len()],
-            queue: Queue::new(rate, radio.driver.buffers_in_flight() * mtu, Instant::now()),
+            queue: Queue::new(rate, Instant::now()),
             lead,
             tail: radio.driver.buffers_in_flight() * mtu + (TAIL_SECONDS * rate).ceil() as usize,
             patience: PATIENCE + Duration::from_secs_f64(2.0 * mtu as f64 / rate),

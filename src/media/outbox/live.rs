@@ -91,7 +91,6 @@ impl LiveEncoder {
             Sender::Vocoder(sender, pacer) => {
                 self.reckoning.add(self.speech.len() as f64 / LIVE_RATE as f64, waited);
                 sender.push(&std::mem::take(&mut self.speech), last)?;
-                pacer.note_wait(waited);
                 while let Some(bytes) = sender.packet(pacer.pace, last) {
                     for _ in 0..sender.cadence.copies {
                         let sequence = (self.packets % u64::from(self.options.sequences)) as u32;
@@ -102,7 +101,10 @@ impl LiveEncoder {
                         });
                         self.packets += 1;
                     }
-                    pacer.note_packet(sender.cadence.seconds, outlook.started);
+                    pacer.note_packet(
+                        sender.cadence.seconds,
+                        outlook.started.filter(|_| self.reckoning.is_a_talker()),
+                    );
                 }
             }
         }

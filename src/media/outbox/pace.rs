@@ -12,7 +12,7 @@ const FRESH: Duration = Duration::from_millis(2);
 const FRESH_PIECES: u64 = 5;
 
 /// How long before the air needs it a vocoder's packet should be ready.
-const MARGIN_SECONDS: f64 = 0.06;
+const MARGIN_SECONDS: f64 = 0.05;
 /// The slowest and the fastest that speech is taken in, and the fastest once it is over a second late.
 const PACES: [f64; 3] = [0.9, 1.25, 1.6];
 
@@ -24,9 +24,13 @@ pub(super) struct Reckoning {
 }
 
 impl Reckoning {
+    pub(super) fn is_a_talker(&self) -> bool {
+        self.fresh_pieces >= FRESH_PIECES
+    }
+
     /// Whether the speech has come as a file's would, and would not have been spoken by then.
     pub(super) fn is_a_file_beyond(&self, then: Instant) -> bool {
-        self.fresh_pieces < FRESH_PIECES && self.at.is_some_and(|at| at > then)
+        !self.is_a_talker() && self.at.is_some_and(|at| at > then)
     }
 
     /// For each piece of speech that comes.
@@ -38,9 +42,11 @@ impl Reckoning {
     pub(super) fn add(&mut self, seconds: f64, waited: Duration) -> Instant {
         let now = Instant::now();
         let at = self.at.map_or(now, |before| before + Duration::from_secs_f64(seconds / FASTEST));
-        // After a hold-up, fresh speech shows how far behind that has left the reckoning.
+        // After a hold-up, fresh speech shows how far behind that has left the reckoning. And a talker's
+        // cannot be from the future, though a backlog that comes at once makes it seem so.
         let ahead = at.saturating_duration_since(now).mul_f64(LAG_KEPT.powf(seconds));
-        *self.at.insert(if waited > FRESH { now + ahead } else { at })
+        let is_corrected = waited > FRESH || self.is_a_talker() && at > now;
+        *self.at.insert(if is_corrected { now + ahead } else { at })
     }
 }
 
@@ -51,29 +57,23 @@ pub(super) struct Pacer {
     is_steering: bool,
     /// On the air, of the packets so far.
     seconds: f64,
-    /// For the speech of the packet under way.
-    waited: Duration,
 }
 
 impl Pacer {
     pub(super) fn new(is_steering: bool) -> Self {
-        Self { pace: 1.0, is_steering, seconds: 0.0, waited: Duration::ZERO }
+        Self { pace: 1.0, is_steering, seconds: 0.0 }
     }
 
-    pub(super) fn note_wait(&mut self, waited: Duration) {
-        self.waited += waited;
-    }
-
-    /// `started` is when the air would have needed the first packet, had it never run dry.
+    /// `started` is when the air would have needed the first packet, had it never run dry. Without it,
+    /// as for a file, the pace is even.
     pub(super) fn note_packet(&mut self, seconds: f64, started: Option<Instant>) {
         let due = started.map(|started| started + Duration::from_secs_f64(self.seconds));
         self.steer(seconds, due.map(|due| seconds_until(due, Instant::now())));
     }
 
     fn steer(&mut self, seconds: f64, lead_seconds: Option<f64>) {
-        let is_fresh = std::mem::take(&mut self.waited).as_secs_f64() > seconds / 2.0;
         self.seconds += seconds;
-        self.pace = lead_seconds.filter(|_| self.is_steering && is_fresh).map_or(1.0, |lead| {
+        self.pace = lead_seconds.filter(|_| self.is_steering).map_or(1.0, |lead| {
             let excess = lead - MARGIN_SECONDS;
             // Over two packets at least, since what was measured jitters.
             (1.0 + excess / (2.0 * seconds).max(0.5))
@@ -92,10 +92,9 @@ mod tests {
     use super::*;
 
     /// How early each packet of a third of a second is, for a talker whose clock is so much fast.
-    fn leads(mut lead: f64, ppm: f64, is_fresh: bool) -> Vec<f64> {
+    fn leads(mut lead: f64, ppm: f64) -> Vec<f64> {
         let (mut pacer, seconds) = (Pacer::new(true), 1.0 / 3.0);
         let packet = |_| {
-            pacer.note_wait(Duration::from_secs_f64(if is_fresh { seconds } else { 0.0 }));
             pacer.steer(seconds, Some(lead));
             lead += seconds - seconds * pacer.pace / (1.0 + ppm * 1e-6);
             lead
@@ -106,12 +105,17 @@ mod tests {
     #[test]
     fn a_stall_of_two_seconds_is_worked_off_in_eight_and_unlike_clocks_add_nothing() {
         for ppm in [-500.0, 500.0] {
-            assert!(leads(2.0, ppm, true)[24..].iter().all(|lead| (0.05..0.1).contains(lead)));
+            assert!(leads(2.0, ppm)[24..].iter().all(|lead| (0.04..0.09).contains(lead)));
         }
     }
 
     #[test]
-    fn a_file_is_not_hurried() {
-        assert_eq!(leads(2.0, 0.0, false)[1799], 2.0);
+    fn a_talker_s_backlog_is_not_reckoned_far_into_the_future_and_a_file_is() {
+        let ahead = |fresh_pieces: u64| {
+            let mut reckoning = Reckoning { at: None, fresh_pieces };
+            let last = (0..500).map(|_| reckoning.add(0.02, Duration::ZERO)).last();
+            seconds_until(last.unwrap(), Instant::now())
+        };
+        assert!(ahead(FRESH_PIECES) < 1.0 && ahead(0) > 5.0);
     }
 }

@@ -146,8 +146,8 @@ fn a_codebook_file_round_trips_and_a_newer_one_is_refused() {
     let mut file = Codebook::to_file(Purpose::Picture, &original.tables);
     assert_eq!(Codebook::parse(&file).unwrap().id, original.id);
     assert!(Codebook::parse(&file[..file.len() - 1]).is_err());
-    file[8] = 2;
-    assert!(Codebook::parse(&file).err().unwrap().to_string().contains("format 2"));
+    file[8] = 3;
+    assert!(Codebook::parse(&file).err().unwrap().to_string().contains("format 3"));
 }
 
 #[test]

@@ -7,8 +7,8 @@ use crate::dsp::{C32, oscillator::Oscillator, resampler::Resampler};
 
 /// The resampling filter's reach each way, in output samples. It keeps out a neighbour 30 dB up.
 pub(super) const FILTER_HALF_SPAN: f64 = 10.0;
-/// 33 ms on shortwave.
-const HASTY_BLOCK_SYMBOLS: f64 = 64.0;
+/// 21 ms on shortwave.
+const HASTY_BLOCK_SYMBOLS: f64 = 40.0;
 
 pub(in crate::modem) struct FrontEnd {
     corrector: DcIqCorrector,

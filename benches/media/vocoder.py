@@ -62,7 +62,8 @@ def by_codec2(speech: Sound, bit_rate: int) -> Sound:
     mode, flags = MODES[bit_rate], ["--eq"] if bit_rate == 700 else []
     bits = through(pcm(np.pad(speech, (0, 800))), "c2enc", mode, "-", "-", *flags)
     decoded = np.frombuffer(through(bits, "c2dec", mode, "-", "-"), "<i2") / 32768
-    return decoded[best_lag(speech[: 5 * RATE], decoded, range(120, 300, 20)) :][: len(speech)]
+    lag = best_lag(speech[: 5 * RATE], decoded, range(120, 300, 20))
+    return np.asarray(decoded[lag:][: len(speech)])
 
 
 def conditions(clips: list[Sound]) -> dict[str, Callable[[Sound], Sound]]:

@@ -89,7 +89,7 @@ fn the_envelope_of_equal_harmonics_is_their_power_spread_evenly() {
         .zip(*BAND_HZ)
         .filter(|(_, hertz)| (150.0..3600.0).contains(hertz))
     {
-        assert!((amplitude / expected - 1.0).abs() < 0.2, "{hertz} Hz: {amplitude}");
+        assert!((amplitude / expected - 1.0).abs() < 0.1, "{hertz} Hz: {amplitude}");
     }
 }
 

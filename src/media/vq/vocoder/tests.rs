@@ -22,12 +22,12 @@ fn decoded(frames: &[SoftFrame]) -> Vec<f32> {
     speech
 }
 
-fn intact(frame: &Vec<u8>) -> SoftFrame {
+fn intact(frame: &[u8]) -> SoftFrame {
     frame.iter().flat_map(|&byte| sure_bits(byte)).collect()
 }
 
 fn through(speech: &[f32], frame_bytes: usize) -> Vec<f32> {
-    decoded(&Vec::from_iter(frames_of(speech, frame_bytes).iter().map(intact)))
+    decoded(&Vec::from_iter(frames_of(speech, frame_bytes).iter().map(|frame| intact(frame))))
 }
 
 fn power(speech: &[f32]) -> f32 {

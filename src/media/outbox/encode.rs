@@ -12,8 +12,6 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
-const FILE_REPAIR_PERCENT: f64 = 10.0;
-
 /// The work of encoding, which may be long.
 pub(super) type Job = Box<dyn FnOnce() -> Result<Box<dyn Outgoing>> + Send>;
 
@@ -29,11 +27,8 @@ impl Item {
             ItemKind::Speech => speech::encode(input, is_vq, options, stop)?,
             ItemKind::File | ItemKind::Text => {
                 let content = LazyFile { input: input.clone(), file: None };
-                let (name, packet_bytes, repair_percent) = (
-                    self.name.encode(),
-                    options.packet_bytes,
-                    options.repair_percent.unwrap_or(FILE_REPAIR_PERCENT),
-                );
+                let (name, packet_bytes, repair_percent) =
+                    (self.name.encode(), options.packet_bytes, options.repair_percent);
                 job(move || {
                     let mut sender = FileSender::new(content, &name, packet_bytes, repair_percent)?;
                     sender.content_mut().file = None;

@@ -47,9 +47,9 @@ settings! {
         pub(super) link_bit_rate: Option<f64> = number("RATE", "bit/s", 0.0..=1e12).without_flag(),
         /// For speech: stop after this many seconds
         pub(super) seconds as "duration": Option<f64> = number("SECONDS", "s", 0.001..=1e9),
-        /// Protection against lost frames, in per cent. For a file: frames to add [default: 10]. For
-        /// a picture: its share of the bytes
-        pub(super) repair_percent as "repair": Option<f64> = number("PERCENT", "%", 0.0..=1000.0),
+        /// Protection against lost frames, in per cent. For a picture: its share of the bytes, which
+        /// unless told is what the picture needs. For a file: repair frames to add
+        pub(super) repair_percent as "repair": f64 = number("PERCENT", "%", 0.0..=1000.0).or("10"),
         /// Send each item this many times
         pub(super) passes as "repeat": u64 = whole(1..=1_000_000_000).or("1"),
     }

@@ -68,10 +68,10 @@ pub(super) fn encode(
         options.origins.warn_if_given(&["repair"], "has no effect on a picture in air format 1");
         return Ok(job(move || v1::Sender::new(&picture, budget, packet_bytes)));
     }
-    let protection = match options.repair_percent {
+    let protection = match options.origins.is_given("repair") {
         _ if options.station.is_some() => Protection::InOrder,
-        Some(percent) => Protection::Percent(percent),
-        None => Protection::Fitted,
+        true => Protection::Percent(options.repair_percent),
+        false => Protection::Fitted,
     };
     Ok(job(move || v2::Sender::new(&picture, budget, packet_bytes, protection)))
 }

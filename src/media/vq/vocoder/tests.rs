@@ -223,9 +223,12 @@ fn live_speech_keeps_its_time_through_copies_damage_an_outage_and_the_numbers_wr
                 receiver.accept(&arrival, &mut received);
             }
             assert!(receiver.wait(time + 0.9 * once, &mut received));
-            // It may lag by its patience, a short packet and the decoder's own delay.
+            // It may lag by its patience, a packet and the decoder's own delay.
             let ahead = received.len() as f64 / LIVE_RATE as f64 - time;
-            assert!((-0.2..cadence.seconds).contains(&ahead), "a listener keeps time: {ahead}");
+            assert!(
+                (-0.09 - cadence.seconds..cadence.seconds).contains(&ahead),
+                "a listener keeps time: {ahead}"
+            );
         }
         assert!(
             receiver.unwrap().state().ended

@@ -1,4 +1,4 @@
-//! Writes what `assets/pictures/train.py` learns from, by coding pictures with the networks as they are.
+//! Writes what `assets/pictures/training` learns from, by coding pictures with the networks as they are.
 
 use super::context::{self, FACTS, NEIGHBOURS, OUTPUTS, Situation};
 use super::convolution::Rows;
@@ -214,7 +214,7 @@ fn write_examples(
 #[test]
 #[ignore = "a step of training, which names a folder in MAROLA_TRAINING"]
 fn write_training_examples() {
-    let folder = std::env::var_os("MAROLA_TRAINING").expect("train.py sets it");
+    let folder = std::env::var_os("MAROLA_TRAINING").expect("the training script sets it");
     let create = |name| BufWriter::new(File::create(Path::new(&folder).join(name)).unwrap());
     let (mut lessons, mut patches) = (create("lessons"), ["luma", "chroma"].map(create));
     // Each picture is its width, its height and its components as 16-bit numbers, and then its values.

@@ -168,6 +168,10 @@ fn a_user_s_own_tables_fit_that_voice_better_and_are_needed_at_both_ends() {
         );
     }
     sandbox.refused("loopback reading.wav --codebook me.codebook --codec vq", &["vocoder only"]);
+    let mut silence = sandbox.read("reading.wav");
+    silence[44..].fill(0);
+    sandbox.write("silence.wav", silence);
+    sandbox.refused("train silence.wav --codec vocoder --out a", &["only silence"]);
     sandbox.refused("train astronaut.png --codec vocoder --out a", &["not speech"]);
     sandbox.refused("train reading.wav --codec vocoder --size 8 --out a", &["--size"]);
 }

@@ -161,6 +161,7 @@ fn for_vocoder(args: &Args, stop: &Stop) -> Result<(Vec<u8>, Vec<Value>)> {
         seconds >= LEAST_SECONDS,
         "the inputs hold {seconds:.1} s of speech; give at least {LEAST_SECONDS} s, and better some minutes"
     );
+    ensure!(!corpus.is_silent(), "the inputs hold only silence; give recordings of speech");
     let task =
         if corpus.is_ample() { "designing new tables" } else { "adapting the built-in tables" };
     say(&format!("{task} from {} of speech", duration(seconds)));

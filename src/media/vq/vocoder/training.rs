@@ -56,6 +56,11 @@ impl Corpus {
         (self.0.iter().map(Vec::len).sum::<usize>() * HOP) as f64 / RATE as f64
     }
 
+    /// Whether no frame is loud enough to learn from.
+    pub(crate) fn is_silent(&self) -> bool {
+        self.targets(Part::Pitch, 1).is_empty()
+    }
+
     /// Whether there is enough to design tables from nothing.
     pub(crate) fn is_ample(&self) -> bool {
         self.seconds() >= AMPLE_SECONDS
